@@ -1,0 +1,1 @@
+"""Any model in, data frames out. An analysis never prints and never writes a file."""

@@ -1,0 +1,1 @@
+"""Laplace approximation, optimiser and delta method. Nothing here knows of fish."""

@@ -1,0 +1,1 @@
+"""The config schema and the table readers, ending in one validated Stock."""

@@ -1,0 +1,67 @@
+"""The validated description of one stock: all that a model needs."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from spa_cli.stock.config import Config
+
+
+@dataclass(frozen=True)
+class Series:
+    """The settings of one index, with every default filled in."""
+
+    timing: tuple[float, float]
+    """The window of the year in which it is taken. Both ends are equal for an instant."""
+    weight: float = 1.0
+    power: bool = False
+    kind: Literal["abundance", "biomass", "ssb", "effort"] = "abundance"
+    ages: tuple[int, ...] = ()
+    """vpa and separable: the ages that an index without ages of its own sums over."""
+
+
+@dataclass(frozen=True)
+class AtAge:
+    """The tables of a catch-at-age assessment. Each is complete, with a row a year and a column an age."""
+
+    ages: np.ndarray
+    catch: np.ndarray
+    catch_weight: np.ndarray
+    stock_weight: np.ndarray
+    maturity: np.ndarray
+    natural_mortality: np.ndarray
+    f_before_spawning: np.ndarray
+    m_before_spawning: np.ndarray
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A config with its tables, cut to the modelled years."""
+
+    config: Config
+    source: Path
+    """The config file."""
+    years: np.ndarray
+    """Consecutive, up to the last catch year."""
+    catch: np.ndarray
+    """Total catch in weight by year; NaN where it is missing."""
+    indices: pd.DataFrame
+    """The observations in use: `index`, `year`, `age` (Int64, NA if none), `value` (positive), `log_sd` (or NaN)."""
+    series: dict[str, Series]
+    """The settings of each index that has observations in use, in the order of the table."""
+    effort_index: str | None = None
+    """The index that the effort table belongs to."""
+    at_age: AtAge | None = None
+    biology: pd.DataFrame | None = None
+    """`age` (consecutive), `weight_female`, `weight_male`, `maturity`."""
+    compositions: pd.DataFrame | None = None
+    """`series`, `year`, `sex`, `age`, `share`, `sample_size`: by series and year, every female age, then every male."""
+    unused_series: tuple[str, ...] = ()
+    """Indices that are in the table but have no observation in use."""
+    notes: tuple[str, ...] = ()
+    """What was left out, replaced or assumed in reading."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of every config and table that was read, by absolute path."""
