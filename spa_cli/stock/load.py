@@ -1,0 +1,160 @@
+"""From a config file to a validated Stock."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from spa_cli.errors import InputError, suggest
+from spa_cli.stock import lowestoft
+from spa_cli.stock.at_age import join_tables, read_catch_at_age
+from spa_cli.stock.biology import read_biology, read_compositions
+from spa_cli.stock.config import PATH_KEYS, Config, DataSpec
+from spa_cli.stock.indices import Selection, check_spreads, index_frame, match_name
+from spa_cli.stock.layers import absolute, split_sheet
+from spa_cli.stock.observations import NO_AGE, Observed, observations
+from spa_cli.stock.peel import cut_observations
+from spa_cli.stock.reader import open_source, parse_table
+from spa_cli.stock.reading import Reading, counted, listing
+from spa_cli.stock.resolve import Origins, named_files, resolve_config
+from spa_cli.stock.rules import CATCH_AT_AGE_MODELS
+from spa_cli.stock.stock import Stock
+from spa_cli.stock.yearly import catch_series, modelled_years, read_yearly
+
+EFFORT_INDEX = "CPUE"
+
+
+def load_config(path: Path | str, overrides: Sequence[str] = ()) -> Config:
+    """The config with all that it extends and each `key.path=value` of `overrides`. No table is read."""
+    return resolve_config(absolute(path, Path.cwd()), overrides, Reading())[0]
+
+
+def input_files(path: Path | str, overrides: Sequence[str] = ()) -> list[Path]:
+    """Every config and table that the stock depends on."""
+    reading = Reading()
+    config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading)
+    data = _tables(config, origins, reading)
+    sources = [getattr(data, key) for key in PATH_KEYS if key != "lowestoft"]
+    tables = [split_sheet(source)[0] for source in sources if isinstance(source, str)]
+    return list(dict.fromkeys([*map(Path, reading.files), *tables]))
+
+
+def load_stock(path: Path | str, overrides: Sequence[str] = (), require_indices: bool = True) -> Stock:
+    """The stock that a config describes. Without `require_indices`, it may have no index, and a note says so."""
+    reading = Reading()
+    config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading)
+    reading.decimal = config.data.decimal
+    data = _tables(config, origins, reading)
+
+    at_age = None
+    if config.model.type in CATCH_AT_AGE_MODELS:
+        numbers = read_catch_at_age(data, origins, reading)
+        listed = numbers.years.tolist()
+        years = modelled_years(listed, numbers.label, data, origins, reading)
+        at_age = join_tables(numbers, years, config, data, origins, reading)
+        catch = (at_age.catch * at_age.catch_weight).sum(axis=1)
+        catches = dict(zip(years.tolist(), catch.tolist(), strict=True))
+    else:
+        catches = read_yearly(str(data.catch), "catch", reading)
+        listed = list(catches)
+        years = modelled_years(listed, str(data.catch), data, origins, reading)
+        catch = catch_series(catches, years, str(data.catch), config.model.type, reading)
+
+    label = data.indices or data.effort or data.lowestoft or str(origins.path)
+    table = _index_table(data, catches, reading)
+    names = [observed.name for observed in table]
+    ages = None if at_age is None else at_age.ages
+    used, series = Selection(config, origins, reading, label, max(listed), min(listed), ages).select(table)
+    unused = [name for name in names if name not in series]
+    effort_index = _effort_index(config, data, names, origins, reading)
+    stock = Stock(config, origins.path, years, catch, index_frame(used), series, at_age=at_age)
+    stock = replace(stock, effort_index=effort_index if effort_index in series else None, unused_series=tuple(unused))
+
+    if data.biology:
+        biology = read_biology(data.biology, reading)
+        stock = replace(stock, biology=biology)
+        if data.compositions:
+            span = range(min(listed), max(listed) + 1)
+            samples = read_compositions(
+                data.compositions, biology["age"].to_numpy(), span, list(series), unused, reading
+            )
+            stock = replace(stock, compositions=samples)
+    if (years[0], years[-1]) != (min(listed), max(listed)):
+        stock = _cut(stock, max(listed), reading)
+
+    check_spreads(stock.indices, config, label, reading)
+    if not stock.series:
+        _report_no_index(label, bool(table), require_indices, reading)
+    return replace(stock, notes=tuple(reading.notes), files=reading.files)
+
+
+def _tables(config: Config, origins: Origins, reading: Reading) -> DataSpec:
+    """The data keys, with the files of a Lowestoft set under those that the config leaves open."""
+    named_files(config, origins)
+    data = config.data
+    if data.lowestoft is None:
+        return data
+    files = lowestoft.set_files(Path(data.lowestoft), reading)
+    return data.model_copy(update={key: file for key, file in files.items() if getattr(data, key) is None})
+
+
+def _index_table(data: DataSpec, catches: dict[int, float], reading: Reading) -> list[Observed]:
+    if data.indices:
+        source = open_source(data.indices, reading)
+        if lowestoft.is_tuning(source):
+            return lowestoft.read_tuning(source, reading)
+        shared = [key for key in ("catch", "effort") if getattr(data, key) == data.indices]
+        return observations(parse_table(source, reading), shared)
+    if not data.effort:
+        return []
+    effort = read_yearly(data.effort, "effort", reading)
+    values = np.array(
+        [catches.get(year, np.nan) / spent if spent > 1e-100 else np.nan for year, spent in effort.items()]
+    )
+    reading.note(f"The index {EFFORT_INDEX} is the catch over the effort.")
+    return [Observed(EFFORT_INDEX, np.array(list(effort)), np.full(len(effort), NO_AGE), values, values * np.nan)]
+
+
+def _effort_index(config: Config, data: DataSpec, names: list[str], origins: Origins, reading: Reading) -> str | None:
+    if not data.effort or not data.indices:
+        return EFFORT_INDEX if data.effort else None
+    if config.model.type in CATCH_AT_AGE_MODELS:
+        raise origins.error(
+            ["data", "effort"], "it is ignored beside an index table. Put the effort in that table, with kind: effort."
+        )
+    read_yearly(data.effort, "effort", reading)
+    if data.effort_index is None:
+        if len(names) > 1:
+            reading.note("The effort is not used. Name the index that it belongs to with data.effort_index.")
+        return names[0] if len(names) == 1 else None
+    if (name := match_name(data.effort_index, names)) is None:
+        raise origins.error(["data", "effort_index"], f"there is no such index. {suggest(data.effort_index, names)}")
+    return name
+
+
+def _cut(stock: Stock, last_catch_year: int, reading: Reading) -> Stock:
+    cut = cut_observations(stock, last_catch_year)
+    if lost := len(stock.indices) - len(cut.indices):
+        reading.note(f"Left out {counted(lost, 'index value')} by the cut to {stock.years[0]}-{stock.years[-1]}.")
+    if stock.compositions is not None:
+        outside = stock.compositions[~stock.compositions["year"].isin(stock.years)]
+        if samples := dict.fromkeys(
+            f"{name} {year}" for name, year in zip(outside["series"], outside["year"], strict=True)
+        ):
+            reading.note(f"Left out compositions by the cut: {listing(samples)}.")
+    reading.notes += cut.notes
+    return cut
+
+
+def _report_no_index(label: str, has_table: bool, required: bool, reading: Reading) -> None:
+    problem = (
+        f"{label}: no index has a usable observation in the modelled years. Check its years, values and settings."
+        if has_table
+        else f"{label} has no surveys or other indices, so no model can be fitted. Name them with data.indices."
+    )
+    if required:
+        raise InputError(
+            " ".join([problem, *(note for note in reading.notes if note.startswith(("Left out", "Index")))])
+        )
+    reading.note(problem)

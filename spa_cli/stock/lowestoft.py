@@ -1,0 +1,221 @@
+"""Files in the Lowestoft (VPA suite) format: tables by age, tuning files, and the index of a set."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from spa_cli.errors import InputError
+from spa_cli.stock import limits
+from spa_cli.stock.layers import absolute
+from spa_cli.stock.numerals import MISSING, parse_number
+from spa_cli.stock.observations import NO_AGE, Observed, check_names
+from spa_cli.stock.reader import Source
+from spa_cli.stock.reading import Reading, counted, quoted, spans
+
+_SAM_FILES = {
+    "catch_at_age": "cn.dat",
+    "catch_weight": "cw.dat",
+    "stock_weight": "sw.dat",
+    "natural_mortality": "nm.dat",
+    "maturity": "mo.dat",
+    "f_before_spawning": "pf.dat",
+    "m_before_spawning": "pm.dat",
+    "indices": "survey.dat",
+}
+# An index file lists landings, the seven tables by age, two files of starting Fs, and the tuning file.
+_INDEX_ORDER = ("", *list(_SAM_FILES)[:7], "", "", "indices")
+_PAIR = r"[ \t]*-?\d+[ \t,]+-?\d+(?![.\d])"
+_REST = r".*\n(?:[ \t,]*(?:#.*)?\n)*"
+_TABLE_START = re.compile(rf"{_REST}[ \t]*\d{_REST}{_PAIR}{_REST}{_PAIR}{_REST}[ \t]*\d[ \t,]*(?:$|\n|[ \t][^-\d.\s])")
+_TUNING_START = re.compile(
+    rf"{_REST}[ \t]*\d+[ \t,]*(?=\n|[ \t][^-\d.\s]){_REST}{_REST}{_PAIR}{_REST}{_PAIR}{_REST}{_PAIR}"
+)
+
+
+def _has_header(text: str) -> bool:
+    return bool(re.match(r'[ \t"]*year"?[ \t]*[,;\t]', text, re.IGNORECASE))
+
+
+def is_table(source: Source) -> bool:
+    return not _has_header(source.text) and bool(_TABLE_START.match(source.text[:5000]))
+
+
+def is_tuning(source: Source) -> bool:
+    return not _has_header(source.text) and bool(_TUNING_START.match(source.text[:5000]))
+
+
+class _Lines:
+    """The lines under the title, taken one at a time."""
+
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self.label, self.reading = source.label, reading
+        numbered = enumerate(source.text.split("\n")[1:], start=2)
+        self.left = [(number, line) for number, line in numbered if line.partition("#")[0].strip(" \t,")][::-1]
+        self.number = 1
+        self.commas = False
+        self.spare: list[int] = []
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.label}, line {self.number}: {problem}")
+
+    def note(self, text: str) -> None:
+        self.reading.note(f"{Path(self.label).name}: {text}")
+
+    def take(self, what: str) -> str:
+        if not self.left:
+            raise self.error(f"the file ends before {what}. Add it, or correct the years in the header.")
+        self.number, line = self.left.pop()
+        return line
+
+    def words(self, line: str) -> list[str]:
+        line = re.split("#(?!N/A)", line)[0]
+        if self.commas and "," in line:
+            return [word.strip() for word in line.strip(" \t,").split(",")]
+        return line.split()
+
+    def numbers(self, count: int, what: str, data: bool = False) -> list[float]:
+        words = self.words(self.take(what))
+        if len(words) < count:
+            raise self.error(f"{what} needs {counted(count, 'number')}, not {len(words)}. Check it and the header.")
+        if data and len(words) > count:
+            self.spare.append(self.number)
+        numbers = []
+        for word in words[:count]:
+            number = None if "," in word else parse_number(word)
+            if number is None or (np.isnan(number) and not data):
+                raise self.error(f"{quoted(word)} in {what} is not a number. Check it, and the years in the header.")
+            numbers.append(number)
+        return numbers
+
+    def span(self, what: str, lowest: int, highest: int, longest: int) -> np.ndarray:
+        # Commas separate values only where they do so in the header. Elsewhere they may be decimal commas.
+        self.commas |= bool(self.left and re.match(r"\s*-?\d+\s*,", self.left[-1][1]))
+        first, last = self.numbers(2, f"the first and last {what}")
+        if not (lowest <= first <= last <= highest and last - first < longest) or first % 1 or last % 1:
+            raise self.error(
+                f"{first:g} and {last:g} cannot be the first and last {what}. Give whole numbers in order, "
+                f"up to the limit of {highest} and fewer than {longest} apart."
+            )
+        return np.arange(int(first), int(last) + 1)
+
+    def years(self) -> np.ndarray:
+        return self.span("year", 0, 9999, limits.YEARS)
+
+    def ages(self, lowest: int = 0) -> np.ndarray:
+        return self.span("age", lowest, limits.OLDEST_AGE, limits.OLDEST_AGE + 2)
+
+    def rows(self, names: list[str], width: int) -> np.ndarray:
+        """Rows of data, in which a negative number is a missing one."""
+        values = np.array([self.numbers(width, name, data=True) for name in names])
+        return np.where(values < 0, np.nan, values)
+
+    def skip_spare_rows(self, fewest_numbers: int = 1) -> None:
+        skipped = []
+        while self.left:
+            words = self.words(self.left[-1][1])
+            numeric = all(parse_number(word) is not None or word.lower() in MISSING for word in words)
+            if not numeric or len(words) < fewest_numbers:
+                break
+            skipped.append(self.left.pop()[0])
+        if skipped:
+            self.note(f"rows beyond those that the header declares were not read (lines {spans(skipped)}).")
+
+    def finish(self) -> None:
+        if self.spare:
+            self.note(f"columns beyond the ages that the header declares were not read (lines {spans(self.spare)}).")
+        if self.left:
+            self.note(f"text after the table was not read (from line {self.left[-1][0]}).")
+
+
+def read_matrix(source: Source, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """Years, ages, the values with NaN for those missing, and the file's layout."""
+    lines = _Lines(source, reading)
+    lines.take("the line of codes")
+    years, ages = lines.years(), lines.ages()
+    layout = lines.numbers(1, "the layout")[0]
+    if layout not in (1, 2, 3, 5):
+        raise lines.error(
+            f"layout {layout:g} is not known. Use 1 (years by ages), 2 (ages), 3 (one number) or 5 (years)."
+        )
+    names = [f"the row of {year}" for year in years] if layout in (1, 5) else ["the row of values"]
+    values = lines.rows(names, len(ages) if layout in (1, 2) else 1)
+    lines.skip_spare_rows()
+    lines.finish()
+    return years, ages, np.broadcast_to(values, (len(years), len(ages))), int(layout)
+
+
+def read_tuning(source: Source, reading: Reading) -> list[Observed]:
+    """Every fleet as catch over effort. The count of fleets in the header is often wrong, so it is not used."""
+    lines = _Lines(source, reading)
+    lines.take("the count of fleets")
+    fleets: list[Observed] = []
+    while lines.left and len(fleets) <= limits.SERIES:
+        name = " ".join(lines.take("a fleet's name").strip(" \t,").split())
+        if name.strip("* "):
+            fleets.append(_fleet(name, lines))
+            lines.skip_spare_rows(fewest_numbers=2)
+    lines.finish()
+    check_names([fleet.name for fleet in fleets], source.label)
+    return fleets
+
+
+def _fleet(name: str, lines: _Lines) -> Observed:
+    years = lines.years()
+    start, end = lines.numbers(4, f"the line of codes and timing of {name}")[2:]
+    ages = lines.ages(lowest=NO_AGE)
+    if ages[0] == NO_AGE:
+        ages = ages[:1]
+    rows = lines.rows([f"the row of {name} for {year} (effort, then each age)" for year in years], 1 + len(ages))
+    if len(years) > 1 and np.array_equal(rows[:, 0], years):
+        raise lines.error(f"the rows of {name} begin with the year, where the effort belongs. Put the effort, or 1.")
+    values = (rows[:, 1:] / np.where(rows[:, :1] > 1e-100, rows[:, :1], np.nan)).ravel()
+    unknown = np.full(len(values), np.nan)
+    return Observed(name, years.repeat(len(ages)), np.tile(ages, len(years)), values, unknown, (start, end))
+
+
+def set_files(path: Path, reading: Reading) -> dict[str, str]:
+    """The file of each data key, from a folder with SAM's names or from an index file."""
+    if path.is_dir():
+        found = {key: _any_case(path / name) for key, name in _SAM_FILES.items()}
+        if not found["catch_at_age"].is_file():
+            raise InputError(f"{path} holds no cn.dat. Point data.lowestoft at SAM's files, or at a set's index file.")
+        return {key: str(file) for key, file in found.items() if file.is_file()}
+    lines = [line.strip(" \t,\"'") for line in reading.text(path).split("\n")[1:]]
+    names = [line for line in lines if line][1:]
+    tables = next((position for position, name in enumerate(names[1:], 1) if not name.strip("* ")), len(names))
+    if tables == 7 and _lacks_landings(_listed_file(path, names[0]), reading):
+        names.insert(0, "*")
+    if not 8 <= len(names) <= len(_INDEX_ORDER) + 1 or any(len(name) > 250 for name in names):
+        raise InputError(
+            f"{path} is not the index of a Lowestoft set. That has a title, a number, and then a file a line: landings, "
+            "catch numbers, catch weights, stock weights, M, maturity, F and M before spawning, two of Fs, tuning."
+        )
+    files = {
+        key: _listed_file(path, name)
+        for key, name in zip(_INDEX_ORDER, names, strict=False)
+        if key and name.strip("* ")
+    }
+    return {key: str(file) for key, file in files.items()}
+
+
+def _listed_file(index: Path, name: str) -> Path:
+    return _any_case(absolute(name.replace("\\", "/")[:250], index.parent))
+
+
+def _any_case(path: Path) -> Path:
+    """Sets made on Windows often name their files in another letter case."""
+    try:
+        if not path.exists():
+            return next(
+                (other for other in sorted(path.parent.iterdir()) if other.name.lower() == path.name.lower()), path
+            )
+    except OSError:
+        pass
+    return path
+
+
+def _lacks_landings(first: Path, reading: Reading) -> bool:
+    """Whether the first file of a set is by year and age, which a file of landings never is."""
+    source = Source(str(first), reading.text(first))
+    return is_table(source) and read_matrix(source, Reading())[3] == 1

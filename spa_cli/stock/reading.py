@@ -1,0 +1,110 @@
+"""Opening files: size limits, hashes and encodings, and the notes taken on the way."""
+
+import codecs
+import hashlib
+import re
+import stat
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from spa_cli.errors import InputError
+from spa_cli.stock import limits
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+
+
+@dataclass
+class Reading:
+    """What the loading of one stock has opened and noticed so far."""
+
+    decimal: str | None = None
+    """The config's `data.decimal`."""
+    notes: list[str] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def content(self, path: Path, limit: int = limits.TABLE_BYTES) -> bytes:
+        """The bytes of a regular file, whose hash is recorded."""
+        try:
+            status = path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                raise InputError(f"{path} is a folder or a device, not a file. Name the file itself.")
+            if status.st_size > limit:
+                raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB. Check that it is the right file.")
+            content = path.read_bytes()
+        except FileNotFoundError:
+            raise InputError(f"{path} does not exist. Check the path.") from None
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} cannot be read ({error}). Check its name and permissions.") from None
+        self.files[str(path)] = hashlib.sha256(content).hexdigest()
+        return content
+
+    def decode(self, content: bytes, path: Path) -> str:
+        """The text of a file, with every line ending as a newline."""
+        encoding = _marked_encoding(content)
+        try:
+            text = content.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise InputError(f"{path} starts as {encoding} text but is not. Save it again as UTF-8.") from None
+            text = content.decode("cp1252", errors="replace")
+            self.note(f"{path.name} is not UTF-8 and was read as Windows-1252. Save it as UTF-8 if names look wrong.")
+        text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+        if control := _CONTROL.search(text):
+            line = text.count("\n", 0, control.start()) + 1
+            raise InputError(f"{path}, line {line}: this is not plain text. Save it as UTF-8 text, or a table as xlsx.")
+        return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+
+    def text(self, path: Path, limit: int = limits.TABLE_BYTES) -> str:
+        return self.decode(self.content(path, limit), path)
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    start = content[:400]
+    if start.count(0) > len(start) // 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Years, ages or lines as `1990-1993, 1997`."""
+    runs: list[list[int]] = []
+    for number in sorted({int(number) for number in numbers}):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return listing(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def listing(items: Iterable[str], most: int = 20) -> str:
+    """Items separated by commas, cut short where there are many."""
+    words = list(items)
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "s")
+
+
+def quoted(value: object) -> str:
+    """A user's text for a message, shortened and on one line."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
