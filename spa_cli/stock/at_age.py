@@ -13,6 +13,7 @@ from spa_cli.stock.reader import open_source, parse_table
 from spa_cli.stock.reading import Reading, listing, spans
 from spa_cli.stock.resolve import Origins
 from spa_cli.stock.stock import AtAge
+from spa_cli.stock.yearly import FEWEST_YEARS
 
 _PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 _CUT = "or cut the years with data.first_year or data.last_year"
@@ -26,6 +27,7 @@ class Matrix:
     years: np.ndarray
     ages: np.ndarray
     values: np.ndarray
+    is_lowestoft: bool = False
 
     def rows(self, years: np.ndarray) -> np.ndarray:
         """The rows of these years; NaN for one that the table lacks."""
@@ -52,7 +54,7 @@ def read_matrix(name: str, key: str, reading: Reading) -> Matrix:
             raise InputError(
                 f"{name} has layout {layout}, so it is no catch by year and age. Name the file of catch numbers."
             )
-        return Matrix(source.label, years, ages, values)
+        return Matrix(source.label, years, ages, values, is_lowestoft=True)
     table = parse_table(source, reading)
     years = table.years()
     ages, columns = table.age_columns([table.column("year")])
@@ -74,6 +76,21 @@ def read_catch_at_age(data: DataSpec, origins: Origins, reading: Reading) -> Mat
     if len(catch.ages) < 2:
         raise InputError(f"{catch.label} has only age {spans(catch.ages)}. Give the catch of several ages.")
     return catch
+
+
+def after_unknown_catches(catch: Matrix, data: DataSpec, reading: Reading) -> DataSpec:
+    """Starts after the years that a Lowestoft file marks as unknown, unless the config chooses the years."""
+    unknown = catch.years[np.isnan(catch.values).all(axis=1)]
+    if not catch.is_lowestoft or not unknown.size or data.first_year is not None or data.last_year is not None:
+        return data
+    first = int(unknown.max()) + 1
+    if catch.years.max() - first + 1 < FEWEST_YEARS:
+        return data
+    reading.note(
+        f"{Path(catch.label).name} has no catch at age for {spans(unknown)}, so only the years from {first} were read. "
+        f"No model can be fitted until the gap is filled, or the config sets data.first_year: {first}."
+    )
+    return data.model_copy(update={"first_year": first})
 
 
 def join_tables(
@@ -125,7 +142,8 @@ def _table(
     table = read_matrix(given, key, reading)
     if not np.array_equal(table.ages, catch.ages):
         raise InputError(
-            f"{table.label} has the ages {spans(table.ages)}, but {catch.label} has {spans(catch.ages)}. Make them agree."
+            f"{table.label} has the ages {spans(table.ages)}, but {catch.label} has {spans(catch.ages)}. "
+            "Make them agree."
         )
     values = table.rows(years)
     if np.isnan(values).any():

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from spa_cli.errors import InputError
 from spa_cli.stock import options
-from spa_cli.stock.fields import Age, Ages, Bound, ByAge, Positive, RunName, Shape, Timing, Year
+from spa_cli.stock.fields import Age, Ages, Bound, ByAge, Encoding, Positive, RunName, Shape, Timing, Year
 from spa_cli.stock.problems import explain
 
 ModelType = Literal["production", "state_space", "vpa", "separable", "age_structured"]
@@ -90,6 +90,7 @@ class DataSpec(Section):
     first_year: Year | None = None
     last_year: Year | None = None
     decimal: Literal["point", "comma"] | None = None
+    encoding: Encoding | None = None
 
 
 BY_AGE_KEYS = (
@@ -100,9 +101,8 @@ BY_AGE_KEYS = (
     "f_before_spawning",
     "m_before_spawning",
 )
-PATH_KEYS = tuple(
-    key for key in DataSpec.model_fields if key not in ("effort_index", "first_year", "last_year", "decimal")
-)
+_SETTINGS = ("effort_index", "first_year", "last_year", "decimal", "encoding")
+PATH_KEYS = tuple(key for key in DataSpec.model_fields if key not in _SETTINGS)
 
 
 class OldestF(Section):

@@ -73,6 +73,14 @@ def _run_name(name: str) -> str:
     return name
 
 
+def _encoding(name: str) -> str:
+    try:
+        b"\xe9".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError("it must name a code page, such as cp1250, cp1251 or shift_jis") from None
+    return name
+
+
 Ages = Annotated[
     list[Age],
     Field(min_length=1),
@@ -91,4 +99,5 @@ ByAge = Annotated[
     float | list[float] | str, PlainValidator(_by_age, json_schema_input_type=float | list[float] | str), _AS_IT_IS
 ]
 Bound = Annotated[float | None, BeforeValidator(_open_end)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
 RunName = Annotated[str, AfterValidator(_run_name)]

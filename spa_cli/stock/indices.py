@@ -105,6 +105,9 @@ class Selection:
                 f"{self.label}: {quoted(name)} is taken from {window[0]:g} to {window[1]:g}, which are not fractions "
                 f"of the year in order. Correct them, or set indices.{name}.timing."
             )
+        if self.ages is None and window[0] < window[1]:
+            window = (sum(window) / 2,) * 2
+            self.reading.note(f"Index {name} is taken at the middle of its window, as {model.type} has no windows.")
         if observed.timing and spec.timing is None and "timing" in model.model_fields_set:
             self.reading.note("The timings in the Lowestoft tuning file take the place of model.timing.")
         aged = observed.age[observed.value > 0] != NO_AGE

@@ -15,6 +15,7 @@ from spa_cli.stock.fields import as_number
 from spa_cli.stock.reading import Reading, quoted
 from spa_cli.stock.yaml_tree import Map, parse_yaml
 
+_QUANTITIES = ("catch", "biomass", "effort", "index", "numbers", "weight")
 _SET_KEY = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|((?:\[[^\]]*\]|[^.=\[])+))\s*([.=])""")
 
 
@@ -62,7 +63,8 @@ def _file_tree(path: Path, reading: Reading, children: tuple[Path, ...]) -> Map:
 
 def _override_tree(override: str) -> Map:
     place = f"--set {override}"
-    keys, position = [], 0
+    keys: list[str] = []
+    position = 0
     while (match := _SET_KEY.match(override, position)) and len(keys) < limits.CONFIG_NESTING:
         keys.append((match[1] or match[2] or match[3]).strip())
         position = match.end()
@@ -112,7 +114,7 @@ def _standard(value: Any, annotation: Any, path: tuple[str, ...]) -> Any:
     result = Map()
     for written, item in value.items():
         place = value.places[written]
-        key = _spelling(written) if sections or path == ("units",) else written
+        key = _spelling(written) if sections or (path == ("units",) and written.lower() in _QUANTITIES) else written
         if sections and key not in known:
             raise InputError(f"{place}: unknown key {quoted('.'.join((*path, written)))}. {_advice(key, known)}")
         if key in result:

@@ -8,11 +8,12 @@ import numpy as np
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import lowestoft
-from spa_cli.stock.at_age import join_tables, read_catch_at_age
+from spa_cli.stock.at_age import after_unknown_catches, join_tables, read_catch_at_age
 from spa_cli.stock.biology import read_biology, read_compositions
 from spa_cli.stock.config import PATH_KEYS, Config, DataSpec
 from spa_cli.stock.indices import Selection, check_spreads, index_frame, match_name
 from spa_cli.stock.layers import absolute, split_sheet
+from spa_cli.stock.lowestoft_set import set_files
 from spa_cli.stock.observations import NO_AGE, Observed, observations
 from spa_cli.stock.peel import cut_observations
 from spa_cli.stock.reader import open_source, parse_table
@@ -41,16 +42,22 @@ def input_files(path: Path | str, overrides: Sequence[str] = ()) -> list[Path]:
 
 
 def load_stock(path: Path | str, overrides: Sequence[str] = (), require_indices: bool = True) -> Stock:
-    """The stock that a config describes. Without `require_indices`, it may have no index, and a note says so."""
+    """The stock that a config describes.
+
+    Without `require_indices`, data that are sound but cannot be fitted as they stand load with a note: a stock with
+    no index, and a Lowestoft catch file that marks whole years as unknown.
+    """
     reading = Reading()
     config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading)
-    reading.decimal = config.data.decimal
+    reading.decimal, reading.encoding = config.data.decimal, config.data.encoding
     data = _tables(config, origins, reading)
 
     at_age = None
     if config.model.type in CATCH_AT_AGE_MODELS:
         numbers = read_catch_at_age(data, origins, reading)
         listed = numbers.years.tolist()
+        if not require_indices:
+            data = after_unknown_catches(numbers, data, reading)
         years = modelled_years(listed, numbers.label, data, origins, reading)
         at_age = join_tables(numbers, years, config, data, origins, reading)
         catch = (at_age.catch * at_age.catch_weight).sum(axis=1)
@@ -95,7 +102,7 @@ def _tables(config: Config, origins: Origins, reading: Reading) -> DataSpec:
     data = config.data
     if data.lowestoft is None:
         return data
-    files = lowestoft.set_files(Path(data.lowestoft), reading)
+    files = set_files(Path(data.lowestoft), reading)
     return data.model_copy(update={key: file for key, file in files.items() if getattr(data, key) is None})
 
 

@@ -1,4 +1,4 @@
-"""Files in the Lowestoft (VPA suite) format: tables by age, tuning files, and the index of a set."""
+"""Files in the Lowestoft (VPA suite) format: tables by age, and tuning files."""
 
 import re
 from pathlib import Path
@@ -7,24 +7,11 @@ import numpy as np
 
 from spa_cli.errors import InputError
 from spa_cli.stock import limits
-from spa_cli.stock.layers import absolute
-from spa_cli.stock.numerals import MISSING, parse_number
+from spa_cli.stock.numerals import parse_number
 from spa_cli.stock.observations import NO_AGE, Observed, check_names
 from spa_cli.stock.reader import Source
 from spa_cli.stock.reading import Reading, counted, quoted, spans
 
-_SAM_FILES = {
-    "catch_at_age": "cn.dat",
-    "catch_weight": "cw.dat",
-    "stock_weight": "sw.dat",
-    "natural_mortality": "nm.dat",
-    "maturity": "mo.dat",
-    "f_before_spawning": "pf.dat",
-    "m_before_spawning": "pm.dat",
-    "indices": "survey.dat",
-}
-# An index file lists landings, the seven tables by age, two files of starting Fs, and the tuning file.
-_INDEX_ORDER = ("", *list(_SAM_FILES)[:7], "", "", "indices")
 _PAIR = r"[ \t]*-?\d+[ \t,]+-?\d+(?![.\d])"
 _REST = r".*\n(?:[ \t,]*(?:#.*)?\n)*"
 _TABLE_START = re.compile(rf"{_REST}[ \t]*\d{_REST}{_PAIR}{_REST}{_PAIR}{_REST}[ \t]*\d[ \t,]*(?:$|\n|[ \t][^-\d.\s])")
@@ -55,6 +42,7 @@ class _Lines:
         self.number = 1
         self.commas = False
         self.spare: list[int] = []
+        self.last_words: list[str] = []
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.label}, line {self.number}: {problem}")
@@ -75,7 +63,7 @@ class _Lines:
         return line.split()
 
     def numbers(self, count: int, what: str, data: bool = False) -> list[float]:
-        words = self.words(self.take(what))
+        words = self.last_words = self.words(self.take(what))
         if len(words) < count:
             raise self.error(f"{what} needs {counted(count, 'number')}, not {len(words)}. Check it and the header.")
         if data and len(words) > count:
@@ -110,16 +98,16 @@ class _Lines:
         values = np.array([self.numbers(width, name, data=True) for name in names])
         return np.where(values < 0, np.nan, values)
 
-    def skip_spare_rows(self, fewest_numbers: int = 1) -> None:
-        skipped = []
+    def skip_spare_rows(self, fewest_numbers: int = 1) -> list[list[float | None]]:
+        skipped = {}
         while self.left:
-            words = self.words(self.left[-1][1])
-            numeric = all(parse_number(word) is not None or word.lower() in MISSING for word in words)
-            if not numeric or len(words) < fewest_numbers:
+            row = [parse_number(word) for word in self.words(self.left[-1][1])]
+            if None in row or len(row) < fewest_numbers:
                 break
-            skipped.append(self.left.pop()[0])
+            skipped[self.left.pop()[0]] = row
         if skipped:
             self.note(f"rows beyond those that the header declares were not read (lines {spans(skipped)}).")
+        return list(skipped.values())
 
     def finish(self) -> None:
         if self.spare:
@@ -140,7 +128,25 @@ def read_matrix(source: Source, reading: Reading) -> tuple[np.ndarray, np.ndarra
         )
     names = [f"the row of {year}" for year in years] if layout in (1, 5) else ["the row of values"]
     values = lines.rows(names, len(ages) if layout in (1, 2) else 1)
-    lines.skip_spare_rows()
+    if lines.spare and len(values) > 1 and np.array_equal(values[:, 0], years):
+        raise lines.error("the rows begin with the year, which a Lowestoft table does not have. Remove that column.")
+    spare_rows = lines.skip_spare_rows()
+    if layout in (2, 3) and any(row[: values.shape[1]] != values[0].tolist() for row in spare_rows):
+        raise lines.error(
+            f"layout {layout:g} means that this row holds for all years, but different rows follow. "
+            "Remove them, or set the layout to 1 (years by ages) or 5 (years)."
+        )
+    if (
+        layout in (3, 5)
+        and lines.spare
+        and len(ages) > 1
+        and len(set(lines.last_words)) > 1
+        and len(lines.last_words) == len(ages)
+    ):
+        raise lines.error(
+            f"layout {layout:g} means one value for all ages, but this row has one for each. "
+            "Set the layout to 1 (years by ages) or 2 (ages)."
+        )
     lines.finish()
     return years, ages, np.broadcast_to(values, (len(years), len(ages))), int(layout)
 
@@ -172,50 +178,3 @@ def _fleet(name: str, lines: _Lines) -> Observed:
     values = (rows[:, 1:] / np.where(rows[:, :1] > 1e-100, rows[:, :1], np.nan)).ravel()
     unknown = np.full(len(values), np.nan)
     return Observed(name, years.repeat(len(ages)), np.tile(ages, len(years)), values, unknown, (start, end))
-
-
-def set_files(path: Path, reading: Reading) -> dict[str, str]:
-    """The file of each data key, from a folder with SAM's names or from an index file."""
-    if path.is_dir():
-        found = {key: _any_case(path / name) for key, name in _SAM_FILES.items()}
-        if not found["catch_at_age"].is_file():
-            raise InputError(f"{path} holds no cn.dat. Point data.lowestoft at SAM's files, or at a set's index file.")
-        return {key: str(file) for key, file in found.items() if file.is_file()}
-    lines = [line.strip(" \t,\"'") for line in reading.text(path).split("\n")[1:]]
-    names = [line for line in lines if line][1:]
-    tables = next((position for position, name in enumerate(names[1:], 1) if not name.strip("* ")), len(names))
-    if tables == 7 and _lacks_landings(_listed_file(path, names[0]), reading):
-        names.insert(0, "*")
-    if not 8 <= len(names) <= len(_INDEX_ORDER) + 1 or any(len(name) > 250 for name in names):
-        raise InputError(
-            f"{path} is not the index of a Lowestoft set. That has a title, a number, and then a file a line: landings, "
-            "catch numbers, catch weights, stock weights, M, maturity, F and M before spawning, two of Fs, tuning."
-        )
-    files = {
-        key: _listed_file(path, name)
-        for key, name in zip(_INDEX_ORDER, names, strict=False)
-        if key and name.strip("* ")
-    }
-    return {key: str(file) for key, file in files.items()}
-
-
-def _listed_file(index: Path, name: str) -> Path:
-    return _any_case(absolute(name.replace("\\", "/")[:250], index.parent))
-
-
-def _any_case(path: Path) -> Path:
-    """Sets made on Windows often name their files in another letter case."""
-    try:
-        if not path.exists():
-            return next(
-                (other for other in sorted(path.parent.iterdir()) if other.name.lower() == path.name.lower()), path
-            )
-    except OSError:
-        pass
-    return path
-
-
-def _lacks_landings(first: Path, reading: Reading) -> bool:
-    """Whether the first file of a set is by year and age, which a file of landings never is."""
-    source = Source(str(first), reading.text(first))
-    return is_table(source) and read_matrix(source, Reading())[3] == 1

@@ -64,8 +64,8 @@ def parse_table(source: Source, reading: Reading, key: str = "year") -> Table:
 
 
 def _split(source: Source, key: str) -> tuple[str, list[Row]]:
-    """The rows under the delimiter that gives the widest header."""
-    widths = {}
+    """The rows under the delimiter that gives the latest header, since a title may look like one, and then the widest."""
+    widths: dict[str, tuple[int, int]] = {}
     for delimiter in DELIMITERS:
         if delimiter in source.text and (delimiter != " " or not widths):
             try:

@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|(?:[^\x00-\x7f\xa0]{2}[!-~]?){3}")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -29,7 +30,8 @@ class Reading:
     """What the loading of one stock has opened and noticed so far."""
 
     decimal: str | None = None
-    """The config's `data.decimal`."""
+    encoding: str | None = None
+    """Both are the config's data keys of these names."""
     notes: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
 
@@ -58,16 +60,29 @@ class Reading:
         encoding = _marked_encoding(content)
         try:
             text = content.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             if encoding:
                 raise InputError(f"{path} starts as {encoding} text but is not. Save it again as UTF-8.") from None
-            text = content.decode("cp1252", errors="replace")
-            self.note(f"{path.name} is not UTF-8 and was read as Windows-1252. Save it as UTF-8 if names look wrong.")
+            text = self._code_page_text(content, path, error.start)
         text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
         if control := _CONTROL.search(text):
             line = text.count("\n", 0, control.start()) + 1
             raise InputError(f"{path}, line {line}: this is not plain text. Save it as UTF-8 text, or a table as xlsx.")
         return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+
+    def _code_page_text(self, content: bytes, path: Path, first_fault: int) -> str:
+        """Nothing marks a code page. The Western one is assumed only where the text looks Western in it."""
+        text = content.decode(self.encoding or "cp1252", errors="replace")
+        partly_utf8 = not content.decode("utf-8", errors="ignore").isascii()
+        if "\ufffd" in text or (not self.encoding and (partly_utf8 or _NOT_WESTERN.search(text))):
+            line = len(content[: first_fault + 1].splitlines())
+            raise InputError(
+                f"{path}, line {line}: the encoding is neither UTF-8 nor {self.encoding or 'Windows-1252'}, or is a "
+                "mixture. Save the file as UTF-8. For tables you may also name it, as in data.encoding: cp1251."
+            )
+        if not self.encoding:
+            self.note(f"{path.name} is not UTF-8 and was read as Windows-1252. Save it as UTF-8 if names look wrong.")
+        return text
 
     def text(self, path: Path, limit: int = limits.TABLE_BYTES) -> str:
         return self.decode(self.content(path, limit), path)

@@ -105,10 +105,10 @@ class Table:
         """Years or ages. An empty cell is refused unless `blank` stands for it."""
         values = {}
         for cell in dict.fromkeys(self.columns[column]):
-            match = re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2}|\.0+(?<=\d{2}\.000)|\.0{4,})?\+?", cell, re.ASCII)
-            if match and int(match[1]) <= most:
-                values[cell] = int(match[1])
-            elif blank is not None and (number := parse_number(cell)) is not None and np.isnan(number):
+            number = _whole_number(cell)
+            if number is not None and 0 <= number <= most and number % 1 == 0:
+                values[cell] = int(number)
+            elif blank is not None and number is not None and np.isnan(number):
                 values[cell] = blank
             else:
                 raise self.error(
@@ -208,6 +208,13 @@ class Table:
     def _error_at(self, cell: str, columns: Sequence[int], problem: str) -> InputError:
         column = next(column for column in columns if cell in self.columns[column])
         return self.error(self.columns[column].index(cell), column, f"{quoted(cell)} {problem}")
+
+
+def _whole_number(cell: str) -> float | None:
+    """The number in a cell of years or ages, where 10+ is a plus group. 2,000 could be either, so it is none."""
+    if cell in ("2,000", "2.000"):
+        return None
+    return parse_number(re.sub(r"(?<=\d)\+$", "", cell).replace(",", "."))
 
 
 def plain_name(cell: str) -> str:
