@@ -1,0 +1,127 @@
+"""The tables of a fit: estimates and series with standard errors, values at age, correlations and priors."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from spa_cli.analyses.checks import fit_checks, residual_checks
+from spa_cli.analyses.data_check import data_tables
+from spa_cli.analyses.fit import Fit, mean_square
+from spa_cli.analyses.residuals import residual_table
+from spa_cli.analyses.result import Result
+from spa_cli.engine.lanes import Inputs
+from spa_cli.engine.primitives import join
+from spa_cli.models import densities
+from spa_cli.models.base import AtAge
+
+Z95 = 1.959963984540054
+
+
+def standard_errors(fit: Fit, g: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(g, 0)) if fit.converged else np.full(len(g), np.nan)
+
+
+def quantity_table(fit: Fit) -> pd.DataFrame:
+    """Every quantity with its standard error and its 95% interval, which is symmetric on the working scale."""
+    quantities, estimate = fit.model.quantities, fit.values
+    with np.errstate(all="ignore"):
+        se = standard_errors(fit, fit.local.variance(fit.local.linearise(fit.model.values)))
+        half = Z95 * se / quantities.by_scale("slope", estimate)
+    centre = quantities.by_scale("working", estimate)
+    lower, upper = (np.where(se == 0, estimate, quantities.by_scale("natural", centre + x)) for x in (-half, half))
+    status = dict.fromkeys((p.name for p in fit.model.parameters.all), "fixed")
+    status |= {p.name: "at_bound" if held else "estimated" for p, held in zip(fit.model.parameters.free, fit.held, strict=True)}
+    table = quantities.table.assign(estimate=estimate, se=se, lower=lower, upper=upper)
+    table["status"] = [status.get(name, "derived") for name in table["name"]]
+    table.loc[table["status"].isin(["fixed", "at_bound"]), ["se", "lower", "upper"]] = np.nan
+    return table
+
+
+def _at_age(fit: Fit) -> pd.DataFrame:
+    def tables(theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> Mapping[str, AtAge]:
+        return fit.model.at_age(*fit.model.history(theta, states, inputs))
+
+    def flat(theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:
+        return join(*(x.values.reshape(-1, x.values.shape[-1]) for x in tables(theta, states, inputs).values()))
+
+    columns = ["quantity", "year", "age", "sex", "estimate", "se"]
+    with np.errstate(all="ignore"):
+        parts = [
+            pd.DataFrame(product(*x.labels.values()), columns=list(x.labels)).assign(quantity=name)
+            for name, x in tables(fit.theta, fit.states, fit.inputs).items()
+        ]
+        if not parts:
+            return pd.DataFrame(columns=columns)
+        g = fit.local.linearise(flat)
+    table = pd.concat(parts, ignore_index=True).assign(estimate=g.value, se=standard_errors(fit, fit.local.variance(g)))
+    return table.reindex(columns=columns).astype({"year": "Int64", "age": "Int64"})
+
+
+def _correlation(fit: Fit) -> pd.DataFrame:
+    names = [p.name for p, held in zip(fit.model.parameters.free, fit.held, strict=True) if not held]
+    covariance = fit.local.covariance[np.ix_(~fit.held, ~fit.held)]
+    sd = np.sqrt(np.diag(covariance))
+    return pd.DataFrame(covariance / np.outer(sd, sd), index=pd.Index(names, name="quantity"), columns=names)
+
+
+def _priors(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """Each prior's density, and that of the estimate's normal approximation, over the natural values."""
+    parts = []
+    for p, row in zip(fit.model.parameters.all, table.itertuples(), strict=False):
+        if p.prior is None or p.fixed is not None:
+            continue
+        centre, sd = p.scale.working(row.estimate), row.se / p.scale.slope(np.array(row.estimate))
+        wide = p.scale.natural(centre + np.sinh(np.linspace(-8, 8, 4001)) * (0.01 if np.isnan(sd) else sd / 4))
+        with np.errstate(all="ignore"):
+            prior = np.exp(-densities.prior(p.prior, wide)) / (wide if p.prior.dist == "lognormal" else 1)
+            estimate = np.exp(-densities.normal(p.scale.working(wide) - centre, sd)) / p.scale.slope(wide)
+            curves = np.nan_to_num([prior, estimate], posinf=0)
+        shown = np.flatnonzero((curves > 0.01 * curves.max(axis=1, keepdims=True)).any(axis=0))
+        shown = shown[:: max(1, len(shown) // 150)]
+        parts.append(pd.DataFrame({"quantity": p.name, "value": wide[shown], "prior": prior[shown], "estimate": estimate[shown]}))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["quantity", "value", "prior", "estimate"])
+
+
+def describe_fit(fit: Fit) -> Result:
+    """All that `spa fit` writes."""
+    model, table = fit.model, quantity_table(fit)
+    is_series, numbers = table["kind"] == "series", ["estimate", "se", "lower", "upper"]
+    residuals, correlation = residual_table(fit), _correlation(fit)
+    checks = [*fit_checks(fit, table, correlation), *residual_checks(residuals, one_step=bool(len(fit.states)))]
+    with np.errstate(all="ignore"):
+        own_tables = model.tables(*model.history(fit.theta, fit.states, fit.inputs))
+    tables = {
+        "estimates": table.loc[~is_series, ["quantity", *numbers, "status"]].reset_index(drop=True),
+        "series": table.loc[is_series, ["quantity", "year", *numbers]].reset_index(drop=True),
+        "at_age": _at_age(fit),
+        "residuals": residuals,
+        "correlation": correlation.reset_index(),
+        "checks": pd.DataFrame(checks, columns=["check", "passed", "value", "advice"]),
+        "starts": fit.starts,
+        "priors": _priors(fit, table),
+        **data_tables(model.stock),
+        **own_tables,
+    }
+    rss, mse = mean_square(model, fit.theta, fit.states, fit.inputs)
+    n_parameters, n_trimmed = len(fit.theta), int((fit.inputs["included"] == 0).sum())
+    summary = {
+        "objective": fit.objective,
+        "converged": fit.converged,
+        "max_gradient": fit.max_gradient,
+        "n_index": model.n_index,
+        "n_parameters": n_parameters,
+        "n_random_effects": len(fit.states),
+        "n_trimmed": n_trimmed,
+        "rss": float(rss[0]),
+        "mse": float(mse[0]),
+        "aic": 2 * fit.objective + 2 * n_parameters,
+        "model": model.settings.type,
+        "last_year": int(model.years[-1]),
+        "problem": fit.problem,
+    }
+    notes = [f"{n_trimmed} index values are trimmed; they have weight 0 in residuals.csv."] if n_trimmed else []
+    if missing := table.loc[(table["kind"] == "derived") & table["estimate"].isna(), "name"].tolist():
+        notes.append(f"This stock has no finite {' or '.join(missing)}.")
+    return Result(tables, summary, notes)

@@ -1,0 +1,141 @@
+"""The fit that every analysis starts from: the best of several starts, and whether it can be trusted."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from spa_cli.analyses.search import GRADIENT_LIMIT, Optima, default_starts, index_weights, residuals, search
+from spa_cli.engine.delta import Local, Quantities
+from spa_cli.engine.lanes import Inputs
+from spa_cli.engine.objective import Curvature
+from spa_cli.engine.optimiser import restrict
+from spa_cli.errors import ConvergenceError
+from spa_cli.models.base import Model
+
+FLAT = 1e-4
+"""A curvature this small on the working scale is a standard error of 100 there: no information at all."""
+SAME_OPTIMUM = 1e-3
+
+
+def undetermined(model: Model, hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """For each parameter, how much of it lies along directions in which the objective is flat or falls."""
+    if not np.isfinite(restrict(hessian, held)).all():
+        return np.ones(len(held)) * ~held
+    # A logit lies between two limits, so it cannot run off however little the data say of it.
+    margin = np.array([0.0 if p.scale.is_logit else FLAT for p in model.parameters.free])
+    values, vectors = np.linalg.eigh(restrict(hessian - np.diag(margin), held))
+    return (vectors[:, values <= 0] ** 2).sum(axis=1)
+
+
+class Fit:
+    """A model at one point, usually its optimum. `starts` says where each start ended."""
+
+    def __init__(
+        self, model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs, starts: pd.DataFrame | None = None
+    ) -> None:
+        self.model, self.theta, self.inputs, self.starts = model, theta, inputs, starts
+        point = model.objective.evaluate(theta, states, inputs)
+        self.states, self.objective = point.states, float(point.value[0])
+        self.gradient = point.gradient[:, 0]
+        lower, upper = model.parameters.lower[:, 0], model.parameters.upper[:, 0]
+        self.held = ((theta[:, 0] <= lower) & (self.gradient >= 0)) | ((theta[:, 0] >= upper) & (self.gradient <= 0))
+        self.max_gradient = float(np.abs(self.gradient[~self.held]).max(initial=0.0))
+        with np.errstate(all="ignore"):
+            self.curvature: Curvature = model.objective.curvature(theta, self.states, inputs, [*model.schemes, "log_observed"])
+        self.problem = self._diagnose()
+        """Why the fit has not converged, with what to try; None if it has."""
+
+    @property
+    def converged(self) -> bool:
+        return self.problem is None
+
+    def require_convergence(self) -> None:
+        if self.problem:
+            raise ConvergenceError(f"The fit did not converge: {self.problem}")
+
+    def _diagnose(self) -> str | None:
+        free = self.model.parameters.free
+        if not np.isfinite(self.objective) or not self.model.is_feasible(self.theta, self.states, self.inputs)[0]:
+            scale = self.model.scale_parameter or "the numbers of fish"
+            return (
+                f"no start led to a stock that can yield the catches. Check the units of the catches, and any fixed "
+                f"values and bounds, above all those of {scale}; or give it a prior."
+            )
+        share = undetermined(self.model, self.curvature.hessian, self.held)
+        if self.max_gradient >= GRADIENT_LIMIT:
+            steep = np.argsort(-np.abs(self.gradient * ~self.held))[:3]
+            return (
+                f"the largest gradient is {self.max_gradient:.2g}, and should be under {GRADIENT_LIMIT:g}. The suspects "
+                f"are {', '.join(free[k].name for k in steep)}. Give them starts, priors or bounds, or fix one of them."
+            )
+        if not share.any():
+            return None
+        suspects = [free[k] for k in np.flatnonzero(share > 0.1 * share.max())]
+        first = next((p for p in suspects if p.family == self.model.scale_parameter), suspects[0])
+        others = [p.name for p in suspects if p is not first]
+        ended = first.scale.natural(self.theta[free.index(first), 0])
+        return (
+            f"the data do not determine {first.name}, which ended at {ended:.3g} where the objective is flat: "
+            f"{first.remedy}." + (f" Also undetermined: {', '.join(others)}." if others else "")
+        )
+
+    @cached_property
+    def local(self) -> Local:
+        return Local(self.model.objective, self.theta, self.states, self.inputs, self.held, self.curvature)
+
+    def __getstate__(self) -> dict:
+        return {name: value for name, value in self.__dict__.items() if name != "local"}
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The estimate of each of the model's quantities."""
+        return self.model.values(self.theta, self.states, self.inputs)[:, 0]
+
+    def estimate(self, name: str) -> float:
+        return float(self.values[self.model.quantities.rows([name])[0]])
+
+    def function(self, names: list[str]) -> Quantities:
+        rows = self.model.quantities.rows(names)
+        return lambda theta, states, inputs: self.model.values(theta, states, inputs)[rows]
+
+    def choose(self, names: list[str], default: list[str], option: str) -> list[str]:
+        """The quantities that a user named, or else those of the default that are estimated and exist."""
+        if names:
+            return self.model.quantities.canonical(names, option)
+        return [name for name in default if name in self.model.quantities.headline and np.isfinite(self.estimate(name))]
+
+
+def mean_square(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted sum of squared log residuals of the indices, and its mean over the degrees of freedom."""
+    rss = (index_weights(model, inputs) * residuals(model, theta, states, inputs)[0][: model.n_index] ** 2).sum(axis=0)
+    freedom = model.n_index - sum(not p.is_sd for p in model.parameters.free)
+    return rss, rss / (freedom if freedom > 0 else np.nan)
+
+
+def rank_optima(found: Optima) -> pd.DataFrame:
+    """A row for each lane. Those that converged are numbered by their optimum, from the best."""
+    order = np.argsort(np.where(found.converged, found.value, np.inf))[: found.converged.sum()]
+    number = np.full(len(found.value), np.nan)
+    number[order] = 1 + np.cumsum(np.diff(found.value[order], prepend=found.value[order[:1]]) > SAME_OPTIMUM)
+    columns = {"objective": found.value, "converged": found.converged, "optimum": pd.array(number, dtype="Int64")}
+    return pd.DataFrame({"start": np.arange(1, len(number) + 1), **columns})
+
+
+def fit_model(model: Model, also_from: np.ndarray | None = None) -> Fit:
+    """Search from each of the model's starts, and from `also_from`, and keep the best."""
+    theta, states = default_starts(model, model.inputs)
+    if also_from is not None:
+        extra = np.where(np.isnan(also_from), theta[:, :1], also_from)
+        with np.errstate(all="ignore"):
+            states = np.hstack([states, model.initial_states(model.parameters.natural(extra), model.inputs)])
+        theta = np.hstack([theta, extra])
+    found = search(model, theta, states, model.inputs)
+    # A lane that stalled on a slope is no optimum, however low it got. One that ran off along a flat tail counts:
+    # if it is the lowest, the data prefer infinity to every finite optimum.
+    best = np.lexsort((found.value - 1e-6 * found.converged, ~found.stationary))[0]
+    key = list(model.key_quantities)
+    values = model.values(found.theta, found.states, model.inputs)[model.quantities.rows(key)]
+    starts = rank_optima(found).assign(chosen=np.arange(len(found.value)) == best, **dict(zip(key, values, strict=True)))
+    inputs = {**model.inputs, "included": found.included[:, [best]]}
+    return Fit(model, found.theta[:, [best]], found.states[:, [best]], inputs, starts)

@@ -1,0 +1,137 @@
+"""Find optima of a model in lanes: from its starts, or from any other points and with any inputs."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from spa_cli.engine import lanes
+from spa_cli.engine.lanes import Inputs
+from spa_cli.engine.objective import Minimisable
+from spa_cli.engine.optimiser import minimise
+from spa_cli.models.base import Model
+from spa_cli.models.parameters import Values
+
+GRADIENT_LIMIT = 1e-4
+RAIL = 30.0
+"""How far from its start, on the working scale, a parameter may run before the search gives up on it."""
+TRIMMING_ROUNDS = 30
+
+
+@dataclass
+class Optima:
+    """Where the search ended in each lane."""
+
+    theta: np.ndarray
+    states: np.ndarray
+    included: np.ndarray
+    """The input of that name, after any trimming."""
+    value: np.ndarray
+    """The objective. It is infinite where it could not be computed, or where a floor holds the stock up."""
+    held: np.ndarray
+    stationary: np.ndarray
+    """The gradient is small, as it also is where a parameter runs off."""
+    converged: np.ndarray
+
+    def take(self, which: np.ndarray | list[int]) -> "Optima":
+        return Optima(*(getattr(self, field.name)[..., which] for field in fields(self)))
+
+    def improve(self, which: np.ndarray, others: "Optima") -> None:
+        """Let each of the other lanes replace lane `which[k]` if it is better."""
+        for k, lane in enumerate(which):
+            mine, theirs = ((not x.stationary[i], x.value[i]) for x, i in ((self, lane), (others, k)))
+            if theirs < (mine[0], mine[1] - 1e-7):
+                for field in fields(self):
+                    getattr(self, field.name)[..., lane] = getattr(others, field.name)[..., k]
+
+
+def residuals(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """The log residual of each observation, and its sd."""
+    prediction = model.predict(theta, states, inputs)
+    return inputs["log_observed"] + prediction.log_factor - prediction.log_fitted, prediction.sd
+
+
+def index_weights(model: Model, inputs: Inputs) -> np.ndarray:
+    return model.indices.weight * inputs["weight"][: model.n_index] * inputs["included"][: model.n_index]
+
+
+def complete_starts(model: Model, given: Values, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """Parameters and states to start from: a stock large enough for the catches, and the q and sd that suit it."""
+    parameters = model.parameters
+    values = {"q": np.ones(1), "power": np.ones(1), "sd_index": np.full(1, 0.3), **given}
+    for _ in range(25):
+        theta = parameters.working(values)
+        values = parameters.natural(theta)
+        with np.errstate(all="ignore"):
+            states = lanes.spread(model.initial_states(values, inputs), theta.shape[1])
+        feasible = model.is_feasible(theta, states, inputs)
+        if feasible.all() or model.scale_parameter is None:
+            break
+        values[model.scale_parameter] = values[model.scale_parameter] * np.where(feasible, 1, 1.4)
+    left = np.nan_to_num(residuals(model, theta, states, inputs)[0][: model.n_index], posinf=0, neginf=0)
+    return parameters.working({**values, **model.indices.starts(values, left)}), states
+
+
+def default_starts(model: Model, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """The model's own starts. The config's start values replace those of the first."""
+    theta = model.parameters.working({"q": np.ones(1), "power": np.ones(1), "sd_index": np.ones(1), **model.starts()})
+    chosen = {k: p.scale.working(p.start) for k, p in enumerate(model.parameters.free) if p.start is not None}
+    theta[list(chosen), 0] = list(chosen.values())
+    theta, states = complete_starts(model, model.parameters.natural(theta), inputs)
+    for k, value in chosen.items():
+        if model.parameters.free[k].family != model.scale_parameter:
+            theta[k, 0] = value
+    return theta, states
+
+
+def _trim(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """`included` with the worst share of the index observations left out."""
+    n = model.n_index
+    residual, sd = residuals(model, theta, states, inputs)
+    weight = model.indices.weight * inputs["weight"][:n]
+    badness = np.where(weight > 0, weight * (residual / sd)[:n] ** 2, -1)
+    worst = np.floor(model.settings.trim * (weight > 0).sum(axis=0) + 1e-9)
+    included = np.ones(residual.shape)
+    included[:n] = np.argsort(np.argsort(-badness, axis=0, kind="stable"), axis=0) >= worst
+    return included
+
+
+def search(
+    model: Model,
+    theta: np.ndarray,
+    states: np.ndarray,
+    inputs: Inputs,
+    *,
+    pinned: np.ndarray | None = None,
+    hessian: np.ndarray | None = None,
+    tolerance: float = 1e-6,
+    objective: Minimisable | None = None,
+) -> Optima:
+    """Minimise in each lane, holding the `pinned` parameters and any that the weights leave without data."""
+    count = lanes.count([theta, states, *inputs.values()])
+    parameters = model.parameters
+    theta = np.clip(lanes.spread(theta, count), parameters.lower, parameters.upper)
+    still = np.zeros(theta.shape, dtype=bool) | (False if pinned is None else pinned)
+    if not inputs["weight"].all():
+        for name, idle in model.indices.idle(inputs["weight"][: model.n_index]).items():
+            if name in parameters.position:
+                still[parameters.position[name]] |= idle
+    reach = np.where(still, 0.0, RAIL)
+    bounds = np.maximum(theta - reach, parameters.lower), np.minimum(theta + reach, parameters.upper)
+    stable = np.ones(count, dtype=bool)
+    for _ in range(TRIMMING_ROUNDS):
+        with np.errstate(all="ignore"):
+            found = minimise(objective or model.objective, theta, states, inputs, bounds, hessian=hessian, tolerance=tolerance)
+        theta, states = found.theta, found.point.states
+        if model.settings.index_likelihood != "trimmed":
+            break
+        included = _trim(model, theta, states, inputs)
+        if (stable := (included == inputs["included"]).all(axis=0)).all():
+            break
+        inputs = {**inputs, "included": included}
+    value = np.where(model.is_feasible(theta, states, inputs), found.point.value, np.inf)
+    stationary = np.isfinite(value) & (found.max_gradient < GRADIENT_LIMIT) & stable
+    held = found.held & (still | (theta <= parameters.lower) | (theta >= parameters.upper))
+    unbounded = np.array([not p.scale.is_logit for p in parameters.free])[:, None]
+    running = (unbounded & ((np.abs(found.step) > 0.1) | (found.held & ~held))).any(axis=0)
+    included = lanes.spread(inputs["included"], count).copy()
+    return Optima(theta.copy(), states, included, value, held, stationary, stationary & ~running)

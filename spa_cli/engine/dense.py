@@ -1,0 +1,65 @@
+"""Random effects that all depend on each other, whose Hessian takes one lane for each column."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from spa_cli.engine.lanes import Array, Inputs
+from spa_cli.engine.layout import usable
+from spa_cli.engine.reverse import or_zeros, pullback, value_and_gradient
+from spa_cli.engine.tape import Tape
+
+
+class DenseFactor:
+    def __init__(self, hessian: np.ndarray, damping: np.ndarray) -> None:
+        identity = np.eye(len(hessian))
+        self.definite = usable(hessian)
+        self.inverse_roots = np.tile(identity, (len(damping), 1, 1))
+        for lane in np.flatnonzero(self.definite):
+            root, failure = lapack.dpotrf(hessian[..., lane] + damping[lane] * identity, lower=1)
+            self.definite[lane] = not failure
+            if not failure:
+                self.inverse_roots[lane] = lapack.dtrtri(root, lower=1)[0]
+        self.log_determinant = -2 * np.log(np.diagonal(self.inverse_roots, axis1=1, axis2=2)).sum(axis=1)
+        self.inverses = self.inverse_roots.mT @ self.inverse_roots
+
+    @staticmethod
+    def _times(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return (matrices @ np.atleast_3d(right).swapaxes(0, 1)).swapaxes(0, 1).reshape(right.shape)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return self._times(self.inverses, right)
+
+    def correlate(self, normal: np.ndarray) -> np.ndarray:
+        return self._times(self.inverse_roots.mT, normal)
+
+    def trace_weights(self) -> np.ndarray:
+        return self.inverses.transpose(1, 2, 0) / 2
+
+
+class Dense:
+    """The density takes the states as one array."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.entries, self.batch = size, size**2, int(np.clip(20_000 // size**2, 2, 32))
+        self.example = {"seed": np.zeros((size, 1)), "weights": np.zeros((size, 1))}
+        self._seeds = {"seed": np.eye(size)[:, None]}
+
+    def view(self, states: Array) -> Array:
+        return states
+
+    def derivatives(self, density: Callable[[Array], Array], states: Array, inputs: Inputs) -> list[Array]:
+        (value, gradient), back = pullback(lambda x: value_and_gradient(density, x), [states])
+        return [value, gradient, or_zeros(back({1: inputs["seed"]})[0], states)]
+
+    def curvature(self, tape: Tape, inputs: Inputs) -> list[np.ndarray]:
+        value, gradient, hessian = tape.by_column(inputs, self._seeds, "value", "gradient", "hessian")
+        return [value[..., 0], gradient[..., 0], hessian.swapaxes(1, 2)]
+
+    def trace_gradients(self, tape: Tape, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
+        columns = {**self._seeds, "weights": weights.swapaxes(1, 2)}
+        return [gradient.sum(axis=-1) for gradient in tape.by_column(inputs, columns, *wanted)]
+
+    def factor(self, hessian: np.ndarray, damping: np.ndarray) -> DenseFactor:
+        return DenseFactor(hessian, damping)

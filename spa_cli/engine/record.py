@@ -1,0 +1,145 @@
+"""Record a traced function once, as a graph of plain NumPy calls with repeated subexpressions merged.
+
+The graph holds for any number of lanes. For that, a traced function may not branch on a traced value, gives
+every constant array a lane axis of length 1, and indexes and sums only along the other axes.
+"""
+
+import threading
+from collections.abc import Callable, Hashable
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.core import VJPNode
+from autograd.tracer import isbox, new_box, notrace_primitives, trace_stack
+
+from spa_cli.engine.lanes import Array, Inputs, spread
+from spa_cli.engine.primitives import scatter
+from spa_cli.engine.reverse import GETITEM
+
+LANES = 2
+"""Lanes while recording: with one, autograd would take the lane axis for a broadcast one and sum over it."""
+
+_TRACER = threading.Lock()  # autograd's trace stack is global, and a Dask worker has several threads
+_POWERS: dict[float, Callable] = {2.0: np.square, 0.5: np.sqrt, -1.0: np.reciprocal}
+
+
+class Step:
+    """An input, a constant or a call. `shape` leaves the lanes out."""
+
+    __slots__ = ("call", "arguments", "shape", "constant", "unspread")
+
+    def __init__(self, shape: tuple[int, ...], call: Callable | None = None, arguments: tuple["Step", ...] = ()):
+        self.shape, self.call, self.arguments = shape, call, arguments
+        self.constant: np.ndarray | None = None
+        self.unspread: Step | None = None
+
+    def is_all(self, value: float) -> bool:
+        return self.constant is not None and bool((self.constant == value).all())
+
+
+class Graph:
+    """The steps of a recording in the order of their making, each held once."""
+
+    def __init__(self) -> None:
+        self.steps: dict[Hashable, Step] = {}
+        self.inputs: dict[str, Step] = {}
+        self.outputs: dict[str, Step] = {}
+
+    def constant(self, value: Any) -> Step:
+        array = np.array(value, dtype=float)
+        if array.ndim and array.shape[-1] != 1:
+            if array.shape[-1] != LANES or not np.array_equal(array[..., 0], array[..., 1], equal_nan=True):
+                raise ValueError(f"a constant of shape {array.shape} has no lane axis")
+            array = array[..., :1].copy()
+        key = (array.shape, array.tobytes())
+        if key not in self.steps:
+            self.steps[key] = Step(array.shape[:-1])
+            self.steps[key].constant = array
+        return self.steps[key]
+
+    def call(self, name: Hashable, call: Callable, arguments: tuple[Step, ...], shape: tuple[int, ...]) -> Step:
+        key = (name, frozenset(arguments) if call is np.add or call is np.multiply else arguments)
+        if key not in self.steps:
+            self.steps[key] = Step(shape, call, arguments)
+        return self.steps[key]
+
+    def elementwise(self, ufunc: Callable, arguments: tuple[Step, ...], shape: tuple[int, ...]) -> Step:
+        if len(arguments) == 1:
+            return self.call(ufunc, ufunc, arguments, shape)
+        left, right = arguments
+        if ufunc is np.power and right.constant is not None and right.constant.size == 1:
+            exponent = right.constant.item()
+            if exponent == 1 or exponent in _POWERS:
+                return left if exponent == 1 else self.elementwise(_POWERS[exponent], (left,), shape)
+        for this, other in ((left, right), (right, left)):
+            if (ufunc is np.multiply and other.is_all(1)) or (ufunc is np.add and other.is_all(0)):
+                if this.shape == shape:
+                    return this
+                # autograd spreads an array by adding zeros. A later step may be able to do without.
+                step = self.call(ufunc, ufunc, arguments, shape)
+                step.unspread = this
+                return step
+        if left.unspread and right.shape == shape:
+            left = left.unspread
+        elif right.unspread and left.shape == shape:
+            right = right.unspread
+        return self.call(ufunc, ufunc, (left, right), shape)
+
+    def add(self, fun: Any, args: tuple, kwargs: dict, traced: dict[int, Step], shape: tuple[int, ...]) -> Step:
+        """The step for one call of an autograd primitive."""
+        if fun is GETITEM:
+            place = args[1]
+            if isinstance(place, np.ndarray):
+                return self.call(("take", place.tobytes()), lambda x: x.take(place, 0), (traced[0],), shape)
+            return self.call(repr(place), itemgetter(place), (traced[0],), shape)
+        if fun is anp.reshape:
+            if traced[0].shape == shape:
+                return traced[0]
+            return self.call(("reshape", shape), lambda x: x.reshape(*shape, x.shape[-1]), (traced[0],), shape)
+        if fun is anp.sum:
+            axis, keep = kwargs["axis"], kwargs.get("keepdims", False)
+            if traced[0].shape == shape:
+                return traced[0]
+            return self.call(("sum", axis, keep), lambda x: np.add.reduce(x, axis, keepdims=keep), (traced[0],), shape)
+        first = int(fun is scatter)
+        arguments = tuple(traced.get(k) or self.constant(args[k]) for k in range(first, len(args)))
+        if isinstance(fun.fun, np.ufunc):
+            return self.elementwise(fun.fun, arguments, shape)
+        return self.call((fun, *args[:first], *kwargs.items()), partial(fun.fun, *args[:first], **kwargs), arguments, shape)
+
+
+class _Node:
+    """autograd's extension point: it makes one of these for each primitive that it calls on a traced value."""
+
+    __slots__ = ("graph", "step")
+    graph: Graph
+    step: Step
+
+    def __init__(self, value: Array, fun: Callable, args: tuple, kwargs: dict, argnums: tuple, parents: tuple) -> None:
+        if value.shape[-1:] != (LANES,):
+            raise ValueError(f"{fun.__name__} lost the lane axis")
+        self.graph = parents[0].graph
+        traced = {argnum: parent.step for argnum, parent in zip(argnums, parents, strict=True)}
+        self.step = self.graph.add(fun, args, kwargs, traced, value.shape[:-1])
+
+
+# Shapes and types are the same at every replay, so they need no step. Comparisons are not, and stay traced.
+notrace_primitives[_Node] = notrace_primitives[VJPNode] & {anp.shape, anp.ndim, anp.size, anp.iscomplexobj, anp.result_type}
+
+
+def record(function: Callable[[Inputs], Inputs], example: Inputs) -> Graph:
+    """Trace the function on inputs shaped as those of the example."""
+    graph = Graph()
+    with _TRACER, trace_stack.new_trace() as trace, np.errstate(all="ignore"):
+        boxes = {}
+        for name, array in example.items():
+            root = _Node.__new__(_Node)
+            root.graph, root.step = graph, Step(array.shape[:-1])
+            graph.inputs[name] = root.step
+            boxes[name] = new_box(np.array(spread(array[..., :1], LANES), dtype=float), trace, root)
+        outputs = function(boxes)
+    graph.outputs = {name: y._node.step if isbox(y) else graph.constant(y) for name, y in outputs.items()}
+    return graph

@@ -1,0 +1,24 @@
+"""One file for each model. To add one, subclass `Model` and list it here."""
+
+from spa_cli.models.age_structured import AgeStructured
+from spa_cli.models.base import Model
+from spa_cli.models.production import Production
+from spa_cli.models.separable import Separable
+from spa_cli.models.state_space import StateSpace
+from spa_cli.models.vpa import Vpa
+from spa_cli.stock.stock import Stock
+
+MODELS: dict[str, type[Model]] = {
+    "production": Production,
+    "state_space": StateSpace,
+    "vpa": Vpa,
+    "separable": Separable,
+    "age_structured": AgeStructured,
+}
+
+
+def build_model(stock: Stock) -> Model:
+    """The model that the stock's config asks for, with the config's parameter names checked against it."""
+    model = MODELS[stock.config.model.type](stock)
+    model.parameters.refuse_unknown(stock)
+    return model

@@ -1,0 +1,237 @@
+"""The interface between models and analyses. A model gives formulas and starts, and gets the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+
+from spa_cli.engine.lanes import Array, Inputs, column
+from spa_cli.engine.laplace import Laplace
+from spa_cli.engine.layout import Layout
+from spa_cli.engine.objective import Direct, Objective
+from spa_cli.engine.primitives import join
+from spa_cli.engine.tape import Tape
+from spa_cli.errors import InputError
+from spa_cli.models import densities
+from spa_cli.models.indices import IndexModel
+from spa_cli.models.noise import Noise
+from spa_cli.models.parameters import Parameter, ParameterSet, Values
+from spa_cli.models.population import Population
+from spa_cli.models.quantities import Quantities
+from spa_cli.stock.stock import Stock
+
+SCHEMES = ("weight", "catch", "catchability", "mortality")
+FLOOR_PENALTY = 1e3
+CELL = ["index", "year", "age"]
+
+
+def cells(index: Any = None, year: Any = None, age: Any = None) -> pd.DataFrame:
+    """A table that says what each entry of an input belongs to."""
+    columns = {"index": index, "year": year, "age": age}
+    table = pd.DataFrame({k: pd.array(x) if np.ndim(x) else x for k, x in columns.items()})
+    return table.astype({"index": object, "year": "Int64", "age": "Int64"})
+
+
+class Prediction(NamedTuple):
+    """Lognormal observations: the log of the fitted value, the log of the factor on the observed one, and the sd."""
+
+    log_fitted: Array
+    log_factor: Array
+    sd: Array
+
+
+class AtAge(NamedTuple):
+    """Values along the axes that `labels` names: some of year, age and sex."""
+
+    labels: dict[str, Any]
+    values: np.ndarray
+
+
+class Model(ABC):
+    """A model of one stock.
+
+    Its inputs `w` are the factors of the perturbation schemes, all 1 at the fit, and the data that a bootstrap
+    replaces: `log_observed` and `included` have a row for each of `observations`.
+    """
+
+    size_name = "biomass"
+    """The series that stands for the stock's size."""
+    key_quantities: tuple[str, ...]
+    """The few that are profiled, and drawn, by default."""
+    scale_parameter: str | None = None
+    """The parameter to raise when a start leaves too few fish for the catches."""
+    lowered = False
+    """Whether the log mean of an index is lowered by half its variance."""
+    controls: tuple[str, ...] = ("catch", "harvest_rate", "effort")
+    """What a projection's scenario may set."""
+    layout: Layout | None = None
+    """The random effects, if there are any."""
+
+    def __init__(self, stock: Stock) -> None:
+        self.stock, self.years, self.settings = stock, stock.years, stock.config.model
+        self.notes: list[str] = []
+        self.cells = {"catch": cells(year=self.years)}
+        self.inputs: dict[str, np.ndarray] = {"catch": np.ones((len(self.years), 1))}
+        self.observed_catches: pd.DataFrame | None = None
+        """The cells and `value` of the catches that have a lognormal density."""
+        self.other_cases: pd.DataFrame | None = None
+        """The cells of the data beyond the indices that the weight scheme covers."""
+        self.prepare()
+        self.indices = IndexModel(self.stock, self.lowered)
+        self.parameters = ParameterSet([*self.declare(), *self.indices.declare()], self.stock)
+        table = self.stock.indices
+        self.n_index = len(table)
+        self.cells["catchability"] = seen = cells(table["index"], table["year"], table["age"])
+        self.cells["weight"] = pd.concat([seen, self.other_cases], ignore_index=True)
+        self.observations = pd.concat([seen.assign(value=table["value"]), self.observed_catches], ignore_index=True)
+        self.inputs |= {name: np.ones((len(self.cells[name]), 1)) for name in ("weight", "catchability")}
+        self.inputs["log_observed"] = np.log(column(self.observations["value"]))
+        self.inputs["included"] = np.ones((len(self.observations), 1))
+        self.schemes = [scheme for scheme in SCHEMES if scheme in self.cells]
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Check the settings, and set up constants, the layout, and any inputs and cells of the model's own."""
+
+    @abstractmethod
+    def declare(self) -> list[Parameter]:
+        """The parameters other than those of the indices, the members of a family together."""
+
+    @abstractmethod
+    def starts(self) -> Values:
+        """Values of the declared parameters, scaled to the data, with one lane for each start."""
+
+    @abstractmethod
+    def trajectory(self, p: Values, u: Array, w: Inputs) -> Any:
+        """Traced: the stock's history. The other methods take it as `history`."""
+
+    @abstractmethod
+    def log_abundance(self, p: Values, history: Any) -> Array:
+        """Traced: log X for each index observation."""
+
+    @abstractmethod
+    def report(self, p: Values, history: Any) -> Values:
+        """Derived quantities as (lanes,), then series from the first year on as (years, lanes)."""
+
+    @abstractmethod
+    def population(self, p: Values, history: Any, rng: np.random.Generator | None) -> Population:
+        """The stock after the last catch year. Without `rng` it has no process error."""
+
+    def own_density(self, p: Values, history: Any, w: Inputs) -> Array:
+        """Traced: minus the log of every density but those of the priors and of `observations`."""
+        return 0.0
+
+    def predict_catches(self, p: Values, history: Any, w: Inputs) -> Prediction | None:
+        """Traced: the prediction for `observed_catches`."""
+        return None
+
+    def floor_gap(self, history: Any) -> Array:
+        """Traced: by how much a floor has propped the stock up in each year. All 0 if it could yield the catches."""
+        return np.zeros((1, 1))
+
+    def initial_states(self, p: Values, w: Inputs) -> np.ndarray:
+        return np.zeros((0, 1))
+
+    def draw_history(self, p: Values, fitted: Any, noise: Noise, hold: str) -> tuple[np.ndarray, Inputs]:
+        """New true states, holding the `fitted` harvest rates or catches, and the inputs that change with them."""
+        return np.zeros((0, len(noise))), {}
+
+    def draw_other_data(self, history: Any, noise: Noise, as_tables: bool) -> Inputs:
+        """New data beyond `observations`. With `as_tables`, they must be fit to write to an input table."""
+        return {}
+
+    def at_age(self, p: Values, history: Any) -> dict[str, AtAge]:
+        return {}
+
+    def tables(self, p: Values, history: Any) -> dict[str, pd.DataFrame]:
+        """Further tables of a fit."""
+        return {}
+
+    def with_data(self, w: Inputs) -> Stock:
+        """The stock whose tables hold these inputs, which have one lane."""
+        indices = self.stock.indices.assign(value=np.exp(w["log_observed"][: self.n_index, 0]))
+        return replace(self.stock, indices=indices)
+
+    def default_targets(self) -> list[str]:
+        return [*self.quantities.derived, *self.quantities.series]
+
+    def default_scenarios(self, estimate: Callable[[str], float]) -> list[tuple[str, float]]:
+        last = self.stock.catch[-1] if np.isfinite(self.stock.catch[-1]) else estimate("catch")
+        return [("catch", 0.0), ("catch", last), ("catch", estimate("MSY")), ("harvest_rate", estimate("Hmsy"))]
+
+    def refuse(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self.stock.source}: {key}: {problem}")
+
+    def predictions(self, p: Values, history: Any, w: Inputs) -> list[Prediction]:
+        """Traced: the prediction for the indices, then that for the catches if they have one."""
+        log_fitted = self.indices.log_fitted(p, self.log_abundance(p, history))
+        catches = self.predict_catches(p, history, w)
+        return [Prediction(log_fitted, -anp.log(w["catchability"]), self.indices.sd(p)), *([catches] if catches else [])]
+
+    def density(self, theta: Array, u: Array, w: Inputs) -> Array:
+        """Traced: minus the log of the joint density."""
+        p, n = self.parameters.natural(theta), self.n_index
+        history = self.trajectory(p, u, w)
+        index, *catches = self.predictions(p, history, w)
+        weight = self.indices.weight * w["weight"][:n] * w["included"][:n]
+        residual = (w["log_observed"][:n] + index.log_factor) - index.log_fitted
+        total = anp.sum(weight * self.indices.density(p, residual), axis=0)
+        for catch in catches:
+            residual = (w["log_observed"][n:] + catch.log_factor) - catch.log_fitted
+            total = total + anp.sum(w["included"][n:] * densities.normal(residual, catch.sd), axis=0)
+        gap = self.floor_gap(history)
+        total = total + FLOOR_PENALTY * anp.sum(gap * gap, axis=0)
+        return total + self.own_density(p, history, w) + self.parameters.prior_density(p)
+
+    @cached_property
+    def objective(self) -> Objective:
+        theta, perturbed = self._example["theta"], [*self.schemes, "log_observed"]
+        if self.layout is None:
+            return Direct(self.density, theta, self.inputs, perturbed)
+        return Laplace(self.density, self.layout, theta, self.inputs, perturbed)
+
+    @property
+    def _example(self) -> dict[str, np.ndarray]:
+        states = self.layout.size if self.layout else 0
+        return {"theta": np.zeros((len(self.parameters.free), 1)), "states": np.zeros((states, 1)), **self.inputs}
+
+    @cached_property
+    def _gap_tape(self) -> Tape:
+        return Tape(lambda x: {"gap": self.floor_gap(self.history(x["theta"], x["states"], x)[1])}, self._example)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A tape cannot be sent to a worker, which records its own."""
+        return {name: value for name, value in self.__dict__.items() if name not in ("objective", "_gap_tape")}
+
+    def history(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> tuple[Values, Any]:
+        with np.errstate(all="ignore"):
+            p = self.parameters.natural(theta)
+            return p, self.trajectory(p, self.layout.view(states) if self.layout else states, w)
+
+    def predict(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> Prediction:
+        """The prediction for all `observations`."""
+        with np.errstate(all="ignore"):
+            parts = self.predictions(*self.history(theta, states, w), w)
+        full = [[np.broadcast_to(x, (len(part[0]), x.shape[-1])) for x in part] for part in parts]
+        return Prediction(*(join(*pieces) for pieces in zip(*full, strict=True)))
+
+    def values(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray:
+        """A row for each of `quantities`."""
+        p, history = self.history(theta, states, w)
+        with np.errstate(all="ignore"):
+            return join(self.parameters.rows(p), *map(np.atleast_2d, self.report(p, history).values()))
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        x = self._example
+        with np.errstate(all="ignore"):
+            return Quantities(self.parameters, self.report(*self.history(x["theta"], x["states"], x)), self.years)
+
+    def is_feasible(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray:
+        """Whether each lane's stock could yield the catches with no floor at work."""
+        return (self._gap_tape({**w, "theta": theta, "states": states}, "gap")[0] == 0).all(axis=0)

@@ -1,0 +1,30 @@
+"""Roots in lanes, for the reference points that have no closed form."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+def slope(function: Function, x: np.ndarray) -> np.ndarray:
+    """The derivative by a complex step, which is exact to rounding."""
+    return function(x + 1e-30j).imag * 1e30
+
+
+def falling_root(function: Function, highest: np.ndarray) -> np.ndarray:
+    """Where a function that is positive at 0 falls to 0; NaN where it has not done so at `highest`."""
+    low, high = np.zeros_like(highest), highest
+    with np.errstate(all="ignore"):
+        exists = function(high) <= 0
+        for _ in range(14):
+            middle = (low + high) / 2
+            above = function(middle) > 0
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        # Secant steps finish it to rounding, as standard errors take differences of the root.
+        before, at_before, x = low, function(low), high
+        for _ in range(5):
+            at = function(x)
+            step = np.where(at == at_before, 0.0, at * (x - before) / (at - at_before))
+            before, at_before, x = x, at, np.clip(x - step, low, high)
+    return np.where(exists, x, np.nan)
