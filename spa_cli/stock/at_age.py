@@ -13,6 +13,7 @@ from spa_cli.stock.reader import open_source, parse_table
 from spa_cli.stock.reading import Reading, listing, spans
 from spa_cli.stock.resolve import Origins
 from spa_cli.stock.stock import AtAge
+from spa_cli.stock.table import is_plus_group
 from spa_cli.stock.yearly import FEWEST_YEARS
 
 _PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
@@ -28,6 +29,7 @@ class Matrix:
     ages: np.ndarray
     values: np.ndarray
     is_lowestoft: bool = False
+    marks_plus_group: bool = False
 
     def rows(self, years: np.ndarray) -> np.ndarray:
         """The rows of these years; NaN for one that the table lacks."""
@@ -59,7 +61,8 @@ def read_matrix(name: str, key: str, reading: Reading) -> Matrix:
     years = table.years()
     ages, columns = table.age_columns([table.column("year")])
     table.refuse_repeats(years.tolist(), "the year")
-    return Matrix(table.label, years, ages, table.amounts(columns, complete=False))
+    values = table.amounts(columns, complete=False)
+    return Matrix(table.label, years, ages, values, marks_plus_group=is_plus_group(table.headings[columns[-1]]))
 
 
 def read_catch_at_age(data: DataSpec, origins: Origins, reading: Reading) -> Matrix:
@@ -104,6 +107,8 @@ def join_tables(
             f"{catch.label} has no catch at age for {catch.cells(gaps, years)}. Fill it in (0 for an age that was not "
             f"caught; every year needs some catch), {_CUT}."
         )
+    if catch.marks_plus_group and not config.model.plus_group:
+        reading.note(f"Age {catch.ages[-1]}+ of the catch is taken as a true age, because model.plus_group is false.")
     tables = {
         key: _table(key, given, catch, years, origins, reading)
         for key in BY_AGE_KEYS

@@ -11,8 +11,8 @@ from typing import Any
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
-from spa_cli.stock.numerals import Stored
-from spa_cli.stock.reading import quoted
+from spa_cli.stock.numerals import Stored, is_number
+from spa_cli.stock.reading import listing, quoted, tidy
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 Row = tuple[int, list[str]]
@@ -59,7 +59,7 @@ def _too_large(label: str) -> InputError:
 
 
 def sheet_rows(content: bytes, path: Path, sheet: str | None) -> tuple[str, list[Row]]:
-    """The name and rows of a sheet. It need not be named if no other holds anything."""
+    """The name and rows of a sheet. It need not be named if no other holds a table."""
     import openpyxl
 
     try:
@@ -82,16 +82,21 @@ def sheet_rows(content: bytes, path: Path, sheet: str | None) -> tuple[str, list
 def _sheet_name(book: Any, path: Path, wanted: str | None) -> str:
     names = [sheet.title for sheet in book.worksheets]
     if wanted is None:
-        filled = [name for name in names if any(map(any, islice(book[name].values, 200)))] or names[:1]
-        if len(filled) > 1:
+        tables = [name for name in names if _holds_numbers(book[name])] or names[:1]
+        if len(tables) > 1:
             raise InputError(
-                f"{path} has several sheets. Name one, as in {path.name}#{filled[0]}. {suggest('', filled)}"
+                f"{path} has numbers on the sheets {listing(tables)}. Name one, as in {path.name}#{tables[0]}."
             )
-        return filled[0]
+        return tables[0]
     for name in names:
         if name.strip().casefold() == wanted.strip().casefold():
             return name
     raise InputError(f"{path} has no sheet {quoted(wanted)}. {suggest(wanted, names)}")
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    return any(sum(is_number(_text(value)) for value in row) > 1 for row in islice(sheet.values, 200))
 
 
 def _cells(values: Any, formulas: Any, label: str) -> Iterator[Row]:
@@ -119,4 +124,4 @@ def _cells(values: Any, formulas: Any, label: str) -> Iterator[Row]:
 def _text(value: Any) -> str:
     if type(value) in (int, float) and abs(value) < 1e100:
         return Stored(repr(value).removesuffix(".0"))
-    return "" if value is None else str(value).strip()
+    return "" if value is None else tidy(str(value)).strip()

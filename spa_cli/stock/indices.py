@@ -13,6 +13,7 @@ from spa_cli.stock.observations import NO_AGE, Observed
 from spa_cli.stock.reading import Reading, counted, listing, quoted, spans
 from spa_cli.stock.resolve import Origins
 from spa_cli.stock.stock import Series
+from spa_cli.stock.table import standard_name
 
 
 def match_name(name: str, names: list[str]) -> str | None:
@@ -67,6 +68,7 @@ class Selection:
             if not spec.use:
                 self.reading.note(f"Index {name} is switched off in the config.")
                 continue
+            self._refuse_lookalikes(observed, spec, has_settings=name in specs)
             series = self._settings(observed, spec)
             keep = np.ones(len(observed.year), dtype=bool)
             for reason, usable in self._tests(observed, spec, series):
@@ -76,12 +78,36 @@ class Selection:
             if keep.any():
                 used.append(observed.where(np.flatnonzero(keep)[np.lexsort((observed.year[keep], observed.age[keep]))]))
                 settings[name] = series
+                self._note_single_points(used[-1])
             else:
                 self.reading.note(f"Index {name} has no usable observation.")
         for reason, counts in left_out.items():
             each = listing(f"{name}: {count}" for name, count in counts.items())
             self.reading.note(f"Left out {counted(sum(counts.values()), 'index value')} {reason} ({each}).")
         return used, settings
+
+    def _refuse_lookalikes(self, observed: Observed, spec: IndexSpec, has_settings: bool) -> None:
+        """Numbers that would pass for an index of abundance, but are something else."""
+        name, plus = observed.name, observed.plus_group
+        if standard_name(name) == "effort" and not has_settings:
+            raise InputError(
+                f"{self.label}: {quoted(name)} would be fitted as an index of abundance. Remove it, or say what it is "
+                f"under indices.{name}: use: false, or for vpa and separable kind: effort."
+            )
+        if self.ages is not None and plus < self.ages[-1] and plus in (spec.ages or self.ages):
+            raise InputError(
+                f"{self.label}: {quoted(name)} has the plus group {plus:g}+, but the catch goes on to age "
+                f"{self.ages[-1]}. Leave it out with indices.{name}.ages, or make it a series of its own without ages."
+            )
+
+    def _note_single_points(self, observed: Observed) -> None:
+        ages, counts = np.unique(observed.age, return_counts=True)
+        if (counts == 1).any():
+            part = "" if ages[0] == NO_AGE else f" at age {spans(ages[counts == 1])}"
+            self.reading.note(
+                f"Index {observed.name} has a single observation{part}, which says nothing unless its q is fixed or "
+                "has a prior. Check that the name is not a misspelling of another."
+            )
 
     def _specs(self, names: list[str]) -> dict[str, IndexSpec]:
         specs = {}

@@ -18,6 +18,7 @@ _TABLE_START = re.compile(rf"{_REST}[ \t]*\d{_REST}{_PAIR}{_REST}{_PAIR}{_REST}[
 _TUNING_START = re.compile(
     rf"{_REST}[ \t]*\d+[ \t,]*(?=\n|[ \t][^-\d.\s]){_REST}{_REST}{_PAIR}{_REST}{_PAIR}{_REST}{_PAIR}"
 )
+_NO_FLEETS = re.compile(r".*\n\s*10\d\s*")
 
 
 def _has_header(text: str) -> bool:
@@ -29,7 +30,8 @@ def is_table(source: Source) -> bool:
 
 
 def is_tuning(source: Source) -> bool:
-    return not _has_header(source.text) and bool(_TUNING_START.match(source.text[:5000]))
+    start = source.text[:5000]
+    return not _has_header(start) and bool(_TUNING_START.match(start) or _NO_FLEETS.fullmatch(start))
 
 
 class _Lines:

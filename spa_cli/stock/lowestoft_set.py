@@ -31,8 +31,7 @@ def set_files(path: Path, reading: Reading) -> dict[str, str]:
         return {key: str(file) for key, file in found.items() if file.is_file()}
     lines = [line.strip(" \t,\"'") for line in reading.text(path).split("\n")[1:]]
     names = [line for line in lines if line][1:]
-    tables = next((position for position, name in enumerate(names[1:], 1) if not name.strip("* ")), len(names))
-    if tables == 7 and _lacks_landings(_listed_file(path, names[0]), reading):
+    if 7 <= len(names) < len(_INDEX_ORDER) and names[0].strip("* ") and _lacks_landings(_listed_file(path, names[0])):
         names.insert(0, "*")
     if not 8 <= len(names) <= len(_INDEX_ORDER) + 1 or any(len(name) > 250 for name in names):
         raise InputError(
@@ -64,7 +63,11 @@ def _any_case(path: Path) -> Path:
     return path
 
 
-def _lacks_landings(first: Path, reading: Reading) -> bool:
+def _lacks_landings(first: Path) -> bool:
     """Whether the first file of a set is by year and age, which a file of landings never is."""
+    reading = Reading()
     source = Source(str(first), reading.text(first))
-    return is_table(source) and read_matrix(source, Reading())[3] == 1
+    if not is_table(source):
+        return False
+    _, ages, _, layout = read_matrix(source, reading)
+    return layout == 1 and len(ages) > 1

@@ -8,16 +8,16 @@ MISSING = frozenset(
     + ("-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "\\n")
 )
 _SPACING = " '\u2019\xa0\u2009\u202f"
-_GROUPING = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}([{_GROUPING[mark]}{_SPACING}])\d{{3}}(?:\1\d{{3}})*"
+    grouped = rf"[1-9]\d{{0,2}}([{OTHER_MARK[mark]}{_SPACING}])\d{{3}}(?:\1\d{{3}})*"
     return re.compile(rf"[-+]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
-_NUMBER = {mark: _pattern(mark) for mark in _GROUPING}
+_NUMBER = {mark: _pattern(mark) for mark in OTHER_MARK}
 
 
 class Stored(str):
@@ -48,7 +48,7 @@ def two_ways(cell: str) -> str | None:
 
 def proof_of(mark: str, cells: Iterable[str]) -> str | None:
     """The first cell that is a number only if `mark` is the decimal mark."""
-    this, other = _NUMBER[mark], _NUMBER[_GROUPING[mark]]
+    this, other = _NUMBER[mark], _NUMBER[OTHER_MARK[mark]]
     for cell in cells:
         if this.fullmatch(cell) and not other.fullmatch(cell) and not isinstance(cell, Stored):
             return cell

@@ -64,7 +64,7 @@ def parse_table(source: Source, reading: Reading, key: str = "year") -> Table:
 
 
 def _split(source: Source, key: str) -> tuple[str, list[Row]]:
-    """The rows under the delimiter that gives the latest header, since a title may look like one, and then the widest."""
+    """The rows under the delimiter with the latest header (a title may look like one), and then the widest."""
     widths: dict[str, tuple[int, int]] = {}
     for delimiter in DELIMITERS:
         if delimiter in source.text and (delimiter != " " or not widths):
@@ -122,12 +122,18 @@ def _square(label: str, headings: list[str], body: list[Row], delimiter: str | N
     named = [column for column, heading in enumerate(headings) if heading and (column or not row_names)]
     unnamed = [column for column, heading in enumerate(headings) if column and not heading]
     short = []
+    narrowest = min(len(cells) for _, cells in body)
     for line, cells in body:
         stray = cells[len(headings) :] + [cells[column] for column in unnamed if column < len(cells)]
         if any(stray):
             raise InputError(
                 f"{label}, line {line}: {quoted(next(filter(None, stray)))} stands under no heading. Name its column "
                 "or remove it. If a number or name holds the delimiter, put double quotes round it."
+            )
+        if delimiter == "," and len(named) > 2 and len(cells) > max(narrowest, len(headings)):
+            raise InputError(
+                f"{label}, line {line}: there are more commas than in the header, so values may have slipped into the "
+                "wrong columns. Remove the spare comma, or put double quotes round a number that holds one."
             )
         if len(cells) <= named[-1]:
             short.append(line)

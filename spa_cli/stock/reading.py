@@ -68,7 +68,7 @@ class Reading:
         if control := _CONTROL.search(text):
             line = text.count("\n", 0, control.start()) + 1
             raise InputError(f"{path}, line {line}: this is not plain text. Save it as UTF-8 text, or a table as xlsx.")
-        return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        return tidy(text)
 
     def _code_page_text(self, content: bytes, path: Path, first_fault: int) -> str:
         """Nothing marks a code page. The Western one is assumed only where the text looks Western in it."""
@@ -86,6 +86,11 @@ class Reading:
 
     def text(self, path: Path, limit: int = limits.TABLE_BYTES) -> str:
         return self.decode(self.content(path, limit), path)
+
+
+def tidy(text: str) -> str:
+    """Text without invisible marks, and with each accented letter in one form."""
+    return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
-from spa_cli.stock.numerals import parse_number, proof_of, two_ways
+from spa_cli.stock.numerals import OTHER_MARK, parse_number, proof_of, two_ways
 from spa_cli.stock.reading import Reading, counted, listing, quoted, spans
 
 _SYNONYMS = {"yr": "year", "years": "year", "ages": "age", "catches": "catch", "logsd": "log_sd"}
@@ -27,6 +27,10 @@ def age_of_heading(heading: str) -> int | None:
     """The age in a heading such as `3`, `age 3`, `X3` or `10+`."""
     match = _AGE_HEADING.fullmatch(heading.lower())
     return int(match[1]) if match else None
+
+
+def is_plus_group(age: str) -> bool:
+    return age.lower().endswith(("+", "plus"))
 
 
 @dataclass
@@ -70,10 +74,10 @@ class Table:
             )
         return found
 
-    def note_unused(self, used: Iterable[int | None]) -> None:
+    def note_unused(self, used: Iterable[int | None], purpose: str = "") -> None:
         spare = sorted(set(range(len(self.headings))).difference(used))
         if spare:
-            self.note(f"columns not read: {listing(quoted(self.headings[column]) for column in spare)}.")
+            self.note(f"columns not read{purpose}: {listing(quoted(self.headings[column]) for column in spare)}.")
 
     def age_columns(self, other: Sequence[int]) -> tuple[np.ndarray, list[int]]:
         """The consecutive ages in the header, and their columns."""
@@ -88,6 +92,10 @@ class Table:
             raise InputError(
                 f"{self.label} needs one column for each age, with no gap or repeat, up to the limit of age "
                 f"{limits.OLDEST_AGE}. Its columns: {listing(self.headings, 40)}."
+            )
+        if inner := [self.headings[column] for column in columns[:-1] if is_plus_group(self.headings[column])]:
+            raise InputError(
+                f"{self.label}: {quoted(inner[0])} is a plus group, but older ages follow. Keep one or the other."
             )
         self.note_unused([*other, *columns])
         return np.array(ages), columns
@@ -177,16 +185,17 @@ class Table:
         # Beside a bare 743, a 1,020 is in the thousands: a decimal format would give 743,000 or 1,02.
         beside_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in cells)
         marks = {two_ways(cell) for cell in doubtful}
-        if marks == {","} and beside_hundreds and any(cell.endswith("0") for cell in doubtful):
-            return "."
-        if marks == {"."} and self.delimiter != ";" and not beside_hundreds:
-            self.note(f"the point in numbers such as {doubtful[0]} was read as a decimal point.")
-            return "."
+        usual = "," if self.delimiter == ";" else "."
+        if marks == {usual} and not beside_hundreds:
+            self.note(f"the {quoted(usual)} in numbers such as {doubtful[0]} was read as the decimal mark.")
+            return usual
+        if marks == {OTHER_MARK[usual]} and beside_hundreds and any(cell.endswith("0") for cell in doubtful):
+            return usual
         raise self._two_ways(doubtful[0], columns)
 
     def _check_thousands(self, column: int, mark: str, values: np.ndarray) -> None:
         """A lone 1,234 among small numbers is more likely a slip of the decimal mark than a thousand."""
-        separator, cells = "," if mark == "." else ".", self.columns[column]
+        separator, cells = OTHER_MARK[mark], self.columns[column]
         if separator not in "".join(cells):
             return
         grouped = np.array([two_ways(cell) == separator for cell in cells])

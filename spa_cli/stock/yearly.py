@@ -18,7 +18,7 @@ def read_yearly(source: str, name: str, reading: Reading) -> dict[int, float]:
     table = read_table(source, reading)
     column, years = table.column(name), table.years().tolist()
     table.refuse_repeats(years, "the year")
-    table.note_unused([column, table.column("year")])
+    table.note_unused([column, table.column("year")], f" for the {name}")
     return dict(zip(years, table.amounts([column], complete=False)[:, 0].tolist(), strict=True))
 
 
