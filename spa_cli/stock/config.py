@@ -14,7 +14,7 @@ _SCENARIOS = ("catch", "harvest_rate", "effort", "f", "yearly_catch", "rule")
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class LognormalPrior(Section):

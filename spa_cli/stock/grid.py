@@ -15,6 +15,7 @@ from spa_cli.stock.numerals import Stored, is_number
 from spa_cli.stock.reading import listing, quoted, tidy
 
 DELIMITERS = (",", ";", "\t", "|", " ")
+_LONGEST_LINE = 50 * limits.COLUMNS
 Row = tuple[int, list[str]]
 """A line's number, and its cells without surrounding space."""
 
@@ -38,6 +39,15 @@ def text_rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{label}, line {line}: {error}. Close or remove stray quotation marks.") from None
+
+
+def bounded_text(text: str, label: str) -> str:
+    """The text without the empty rows that spreadsheets leave at the end, unless its lines are over the limits."""
+    end = text.find("\n", len(text.rstrip(",; \t\n")))
+    text = text if end < 0 else text[: end + 1]
+    if text.count("\n") > limits.ROWS or max(map(len, text.split("\n"))) > _LONGEST_LINE:
+        raise _too_large(label)
+    return text
 
 
 def bounded(rows: Iterator[Row], label: str) -> list[Row]:

@@ -9,6 +9,7 @@ from spa_cli.errors import suggest
 from spa_cli.stock.reading import quoted
 
 _LIMITS = {"minimum": "at least", "exclusiveMinimum": "above", "maximum": "at most", "exclusiveMaximum": "below"}
+_ENTRIES = {"parameters": "{start: 0.3} or {fixed: 0.3}", "indices": "{use: false} or {weight: 0.5}"}
 _EXPECTED = {
     "float": "a number, with a decimal point and no unit or thousands separator",
     "finite": "a finite number",
@@ -18,6 +19,7 @@ _EXPECTED = {
     "dict": "a map of keys and values",
     "model": "a map of keys and values",
     "tuple": "a list of two, such as [1, 2]",
+    "too": "a list with at least one item",
     "list": "a list, such as [1, 2]",
 }
 
@@ -48,6 +50,8 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> tuple[list[str],
         found = _property(schema, keys)
         allowed = " and ".join(f"{words} {found[key]:g}" for key, words in _LIMITS.items() if key in found)
         return keys, f"{shown} is out of range. It must be {allowed or detail['msg'].split(' be ')[-1]}."
+    if kind in ("dict_type", "model_type") and keys[0] in _ENTRIES and len(keys) == 2:
+        return keys, f"{shown} does not say which setting it is. Write it like {_ENTRIES[keys[0]]}."
     if kind in ("missing", "too_long"):
         kind = "tuple"
     expected = _EXPECTED.get(kind.split("_")[0])

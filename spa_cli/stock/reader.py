@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 from spa_cli.errors import InputError
-from spa_cli.stock.grid import DELIMITERS, Row, bounded, sheet_rows, text_rows
+from spa_cli.stock.grid import DELIMITERS, Row, bounded, bounded_text, sheet_rows, text_rows
 from spa_cli.stock.layers import split_sheet
 from spa_cli.stock.numerals import is_number
 from spa_cli.stock.reading import Reading, listing, quoted, spans
 from spa_cli.stock.table import Table, age_of_heading, standard_name
 
 _HEADER_WITHIN = 100
+_HEADER_CHARACTERS = 300_000
 _ROW_NAME_HEADINGS = ("", "unnamed: 0", "...1")
 
 
@@ -33,7 +34,7 @@ def open_source(name: str, reading: Reading) -> Source:
         return Source(f"{path}#{sheet}", rows=rows)
     if sheet or content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is not an xlsx workbook, or has a password. Save it as plain xlsx or as CSV.")
-    return Source(str(path), reading.decode(content, path))
+    return Source(str(path), bounded_text(reading.decode(content, path), str(path)))
 
 
 def read_table(name: str, reading: Reading, key: str = "year") -> Table:
@@ -66,10 +67,11 @@ def parse_table(source: Source, reading: Reading, key: str = "year") -> Table:
 def _split(source: Source, key: str) -> tuple[str, list[Row]]:
     """The rows under the delimiter with the latest header (a title may look like one), and then the widest."""
     widths: dict[str, tuple[int, int]] = {}
+    head = source.text[:_HEADER_CHARACTERS]
     for delimiter in DELIMITERS:
-        if delimiter in source.text and (delimiter != " " or not widths):
+        if delimiter in head and (delimiter != " " or not widths):
             try:
-                rows = list(islice(text_rows(source.text, delimiter, source.label), _HEADER_WITHIN))
+                rows = list(islice(text_rows(head, delimiter, source.label), _HEADER_WITHIN))
             except InputError:
                 continue
             if (start := _header_position(rows, key)) is not None:

@@ -125,5 +125,5 @@ def test_cape_cod_equals_its_lowestoft_set(real_sets, folder):
         key: table.tolist() for key, table in vars(twin.at_age).items()
     }
     assert stock.indices.drop(columns="value").to_csv().lower() == twin.indices.drop(columns="value").to_csv()
-    # The Lowestoft copy is rounded to three decimals.
-    assert stock.indices["value"].tolist() == pytest.approx(twin.indices["value"].tolist(), abs=0.00051)
+    # The Lowestoft copy is rounded to six significant digits.
+    assert stock.indices["value"].tolist() == pytest.approx(twin.indices["value"].tolist(), rel=5e-6)

@@ -24,6 +24,7 @@ FORMS = {
     "headings with case and units": CLEAN.replace("year,catch", " YEAR , Catch (t) "),
     "title and empty rows": "Year, catch and more\n\n" + CLEAN.replace("2003", ",\n\n2003") + ",,\n",
     "excel's sep line": "sep=;\n" + EUROPEAN,
+    "a sheet's worth of empty rows": CLEAN + ",\n" * 1_048_570,
     "remark": CLEAN.replace("2003", "#2003,99\n2003"),
     "write.csv": '"","year","catch"\n' + "".join(f'"{n}",{row}\n' for n, row in enumerate(ROWS, 1)),
     "write.table": '"year" "catch"\n' + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(ROWS, 1)),
@@ -96,6 +97,7 @@ def test_ambiguous_numbers_need_the_config(folder, text, point, comma):
         ("", ["empty"]),
         (b"\xd0\xcf\x11\xe0", ["xlsx"]),
         (b"PK\x03\x04broken", ["workbook"]),
+        pytest.param(CLEAN + "2006,1\n" * 500_000, ["limit of 500000 rows"], id="long"),
         pytest.param(b"0" * 20_000_001, ["limit of 20 MB"], id="large"),
     ],
 )
