@@ -10,6 +10,8 @@ from spa_cli.analyses.fit import SAME_OPTIMUM, Fit
 from spa_cli.models.indices import catchability_names
 
 Check = tuple[str, bool, float, str]
+RIVAL = 1.92
+"""Another optimum within this of the objective lies inside the 95% likelihood interval."""
 LEVEL = 0.05
 FEWEST_RESIDUALS = 5
 
@@ -19,14 +21,20 @@ def _check(name: str, passed: object, value: float, advice: str) -> Check:
 
 
 def fit_checks(fit: Fit, quantities: pd.DataFrame, correlation: pd.DataFrame) -> Iterator[Check]:
-    yield _check("converged", fit.converged, fit.max_gradient, (fit.problem or "")[:1].upper() + (fit.problem or "")[1:])
+    yield _check(
+        "converged", fit.converged, fit.max_gradient, (fit.problem or "")[:1].upper() + (fit.problem or "")[1:]
+    )
 
     reported = quantities[quantities["status"].isin(["estimated", "derived"]) & quantities["estimate"].notna()]
     lacking = int((~np.isfinite(reported["se"])).sum())
-    yield _check("standard_errors_finite", not lacking, lacking, "Some quantities have no standard error; do not use them.")
+    yield _check(
+        "standard_errors_finite", not lacking, lacking, "Some quantities have no standard error; do not use them."
+    )
 
     bound = quantities.loc[quantities["status"] == "at_bound", "name"].tolist()
-    advice = f"{', '.join(bound)} ended at a bound, and standard errors take that as known. Check that the bound is meant."
+    advice = (
+        f"{', '.join(bound)} ended at a bound, and standard errors take that as known. Check that the bound is meant."
+    )
     yield _check("no_parameter_at_bound", not bound, len(bound), advice)
 
     sizes = np.nan_to_num(np.abs(np.triu(correlation.to_numpy(), 1)))
@@ -40,9 +48,16 @@ def fit_checks(fit: Fit, quantities: pd.DataFrame, correlation: pd.DataFrame) ->
         reached = int((gap.abs() < SAME_OPTIMUM).sum())
         advice = "Only one start reached this optimum. Run `spa jitter` to look for a better one."
         yield _check("best_optimum_repeated", reached > 1, reached, advice)
-        if (gap < -SAME_OPTIMUM).any():
-            advice = "A start stalled at a lower objective without converging (see starts.csv). Run `spa jitter`."
-            yield _check("no_lower_objective", False, gap.min(), advice)
+        rivals = fit.starts[(gap.abs() >= SAME_OPTIMUM) & (gap < np.where(fit.starts["converged"], RIVAL, 0))]
+        if len(rivals) and fit.converged:
+            rival = rivals.loc[rivals["objective"].idxmin()]
+            values = ", ".join(f"{name} {rival[name]:.4g}" for name in fit.model.key_quantities)
+            advice = (
+                f"A start {'converged' if rival['converged'] else 'stalled'} elsewhere, at objective "
+                f"{rival['objective']:.3f} against {fit.objective:.3f} here, with {values}. The data do not rule "
+                "that out. Run `spa jitter`, and settle it with priors."
+            )
+            yield _check("no_rival_optimum", False, rival["objective"] - fit.objective, advice)
 
     for name in ("B_Bmsy", "H_Hmsy"):
         if name in fit.model.quantities.series and fit.estimate(name) > 0:
@@ -84,9 +99,15 @@ def shapiro_wilk_test(x: np.ndarray) -> float:
 
 RESIDUAL_TESTS = {
     "bias": (bias_test, "The residuals do not centre on 0. Look for a conflict with the other series."),
-    "runs": (runs_test, "The residuals keep their sign in runs. Catchability may have changed; see `spa retro --influence`."),
+    "runs": (
+        runs_test,
+        "The residuals keep their sign in runs. Catchability may have changed; see `spa retro --influence`.",
+    ),
     "ljung_box": (ljung_box_test, "The residuals are autocorrelated, so the intervals are probably too narrow."),
-    "shapiro_wilk": (shapiro_wilk_test, "The residuals are not normal. Look for outliers, or try `index_likelihood: student_t`."),
+    "shapiro_wilk": (
+        shapiro_wilk_test,
+        "The residuals are not normal. Look for outliers, or try `index_likelihood: student_t`.",
+    ),
 }
 
 

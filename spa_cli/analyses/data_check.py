@@ -36,7 +36,16 @@ def contrast(stock: Stock) -> pd.DataFrame:
             earlier = x.reindex(both - lag).to_numpy()
             pairs = np.array([earlier, y])[:, np.isfinite(earlier)]
             if pairs.shape[1] >= FEWEST_PAIRS and (pairs.std(axis=1) > 0).all():
-                rows.append((name, lag, pairs[0] @ pairs[1] / len(both), np.corrcoef(pairs)[0, 1] ** 2, pairs.shape[1], len(both)))
+                rows.append(
+                    (
+                        name,
+                        lag,
+                        pairs[0] @ pairs[1] / len(both),
+                        np.corrcoef(pairs)[0, 1] ** 2,
+                        pairs.shape[1],
+                        len(both),
+                    )
+                )
     table = pd.DataFrame(rows, columns=["index", "lag", "correlation", "r_squared", "pairs", "years"])
     table["threshold"] = 1.96 / np.sqrt(table.pop("years").astype(float))
     lowest = table.groupby("index", sort=False)["correlation"].transform("min")
@@ -52,7 +61,9 @@ def check_data(stock: Stock) -> Result:
     read = [row("catch", catch["year"], catch.get("age", no_ages))]
     read += [row(name, own["year"], own["age"]) for name, own in stock.indices.groupby("index", sort=False)]
     if stock.compositions is not None:
-        read += [row(f"{name} ages", x["year"], x["age"]) for name, x in stock.compositions.groupby("series", sort=False)]
+        read += [
+            row(f"{name} ages", x["year"], x["age"]) for name, x in stock.compositions.groupby("series", sort=False)
+        ]
     columns = ["values", "first_year", "last_year", "first_age", "last_age"]
     series = pd.DataFrame(read, columns=["series", *columns]).astype(dict.fromkeys(columns, "Int64"))
     summary = {"model": stock.config.model.type, "n_index": len(stock.indices), "last_year": int(stock.years[-1])}

@@ -19,20 +19,30 @@ from spa_cli.models.base import AtAge
 Z95 = 1.959963984540054
 
 
-def standard_errors(fit: Fit, g: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(g, 0)) if fit.converged else np.full(len(g), np.nan)
+def standard_errors(fit: Fit, variance: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(variance, 0)) if fit.converged else np.full(len(variance), np.nan)
+
+
+def intervals(fit: Fit, rows: np.ndarray) -> np.ndarray:
+    """Estimate, se and 95% limits for these rows of the quantities. The limits are symmetric on the working scale."""
+    quantities, estimate, se = fit.model.quantities, fit.values, np.full(len(fit.values), np.nan)
+    with np.errstate(all="ignore"):
+        g = fit.local.linearise(lambda theta, states, inputs: fit.model.values(theta, states, inputs)[rows])
+        se[rows] = standard_errors(fit, fit.local.variance(g))
+        half = Z95 * se / quantities.by_scale("slope", estimate)
+        centre = quantities.by_scale("working", estimate)
+        limits = [np.where(se == 0, estimate, quantities.by_scale("natural", centre + x)) for x in (-half, half)]
+    return np.array([estimate, se, *limits])[:, rows]
 
 
 def quantity_table(fit: Fit) -> pd.DataFrame:
-    """Every quantity with its standard error and its 95% interval, which is symmetric on the working scale."""
-    quantities, estimate = fit.model.quantities, fit.values
-    with np.errstate(all="ignore"):
-        se = standard_errors(fit, fit.local.variance(fit.local.linearise(fit.model.values)))
-        half = Z95 * se / quantities.by_scale("slope", estimate)
-    centre = quantities.by_scale("working", estimate)
-    lower, upper = (np.where(se == 0, estimate, quantities.by_scale("natural", centre + x)) for x in (-half, half))
+    """Every quantity with its standard error, interval and status."""
+    quantities = fit.model.quantities
+    estimate, se, lower, upper = intervals(fit, np.arange(len(fit.values)))
     status = dict.fromkeys((p.name for p in fit.model.parameters.all), "fixed")
-    status |= {p.name: "at_bound" if held else "estimated" for p, held in zip(fit.model.parameters.free, fit.held, strict=True)}
+    status |= {
+        p.name: "at_bound" if held else "estimated" for p, held in zip(fit.model.parameters.free, fit.held, strict=True)
+    }
     table = quantities.table.assign(estimate=estimate, se=se, lower=lower, upper=upper)
     table["status"] = [status.get(name, "derived") for name in table["name"]]
     table.loc[table["status"].isin(["fixed", "at_bound"]), ["se", "lower", "upper"]] = np.nan
@@ -80,8 +90,14 @@ def _priors(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
             curves = np.nan_to_num([prior, estimate], posinf=0)
         shown = np.flatnonzero((curves > 0.01 * curves.max(axis=1, keepdims=True)).any(axis=0))
         shown = shown[:: max(1, len(shown) // 150)]
-        parts.append(pd.DataFrame({"quantity": p.name, "value": wide[shown], "prior": prior[shown], "estimate": estimate[shown]}))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["quantity", "value", "prior", "estimate"])
+        parts.append(
+            pd.DataFrame({"quantity": p.name, "value": wide[shown], "prior": prior[shown], "estimate": estimate[shown]})
+        )
+    return (
+        pd.concat(parts, ignore_index=True)
+        if parts
+        else pd.DataFrame(columns=["quantity", "value", "prior", "estimate"])
+    )
 
 
 def describe_fit(fit: Fit) -> Result:

@@ -10,12 +10,16 @@ from spa_cli.engine.delta import Local, Quantities
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Curvature
 from spa_cli.engine.optimiser import restrict
+from spa_cli.engine.workers import Progress, silent
 from spa_cli.errors import ConvergenceError
 from spa_cli.models.base import Model
 
 FLAT = 1e-4
 """A curvature this small on the working scale is a standard error of 100 there: no information at all."""
 SAME_OPTIMUM = 1e-3
+TIE = 0.02
+"""Optima this close differ in likelihood by 2%, which is no ground to choose. The earlier start's is kept, so a
+user's start values decide, and a failed check names the rival."""
 
 
 def undetermined(model: Model, hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -42,7 +46,9 @@ class Fit:
         self.held = ((theta[:, 0] <= lower) & (self.gradient >= 0)) | ((theta[:, 0] >= upper) & (self.gradient <= 0))
         self.max_gradient = float(np.abs(self.gradient[~self.held]).max(initial=0.0))
         with np.errstate(all="ignore"):
-            self.curvature: Curvature = model.objective.curvature(theta, self.states, inputs, [*model.schemes, "log_observed"])
+            self.curvature: Curvature = model.objective.curvature(
+                theta, self.states, inputs, [*model.schemes, "log_observed"]
+            )
         self.problem = self._diagnose()
         """Why the fit has not converged, with what to try; None if it has."""
 
@@ -122,7 +128,7 @@ def rank_optima(found: Optima) -> pd.DataFrame:
     return pd.DataFrame({"start": np.arange(1, len(number) + 1), **columns})
 
 
-def fit_model(model: Model, also_from: np.ndarray | None = None) -> Fit:
+def fit_model(model: Model, also_from: np.ndarray | None = None, progress: Progress = silent) -> Fit:
     """Search from each of the model's starts, and from `also_from`, and keep the best."""
     theta, states = default_starts(model, model.inputs)
     if also_from is not None:
@@ -130,12 +136,17 @@ def fit_model(model: Model, also_from: np.ndarray | None = None) -> Fit:
         with np.errstate(all="ignore"):
             states = np.hstack([states, model.initial_states(model.parameters.natural(extra), model.inputs)])
         theta = np.hstack([theta, extra])
-    found = search(model, theta, states, model.inputs)
+    with progress("Searching from each start", theta.shape[1]) as advance:
+        found = search(model, theta, states, model.inputs, advance=advance)
     # A lane that stalled on a slope is no optimum, however low it got. One that ran off along a flat tail counts:
     # if it is the lowest, the data prefer infinity to every finite optimum.
     best = np.lexsort((found.value - 1e-6 * found.converged, ~found.stationary))[0]
+    if found.converged[best]:
+        best = np.argmax(found.converged & (found.value < found.value[best] + TIE))
     key = list(model.key_quantities)
     values = model.values(found.theta, found.states, model.inputs)[model.quantities.rows(key)]
-    starts = rank_optima(found).assign(chosen=np.arange(len(found.value)) == best, **dict(zip(key, values, strict=True)))
+    starts = rank_optima(found).assign(
+        chosen=np.arange(len(found.value)) == best, **dict(zip(key, values, strict=True))
+    )
     inputs = {**model.inputs, "included": found.included[:, [best]]}
     return Fit(model, found.theta[:, [best]], found.states[:, [best]], inputs, starts)

@@ -27,7 +27,9 @@ def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None
     for k in range(RESCUE_STARTS):
         if (failed := np.flatnonzero(~found.stationary)).size and k < cold_theta.shape[1]:
             again = lanes.spread(cold_theta[:, [k]], failed.size)
-            found.improve(failed, search(model, again, cold_states[:, [k]], lanes.pick(inputs, failed), tolerance=TOLERANCE))
+            found.improve(
+                failed, search(model, again, cold_states[:, [k]], lanes.pick(inputs, failed), tolerance=TOLERANCE)
+            )
     return found
 
 
@@ -36,8 +38,8 @@ def refitted_values(fit: Fit, found: Optima, changes: Inputs) -> np.ndarray:
     return np.where(found.converged, fit.model.values(found.theta, found.states, {**fit.inputs, **changes}), np.nan)
 
 
-def chunks_of(fit: Fit, total: int) -> tuple[list[range], list[int]]:
+def chunks_of(fit: Fit, total: int, most: int = 10_000) -> tuple[list[range], list[int]]:
     """Chunks of that many refits, and their sizes. They depend on the model alone, never on the workers."""
-    size = fit.model.objective.batch
+    size = min(fit.model.objective.batch, most)
     chunks = [range(first, min(first + size, total)) for first in range(0, total, size)]
     return chunks, [len(chunk) for chunk in chunks]

@@ -1,5 +1,6 @@
 """Find optima of a model in lanes: from its starts, or from any other points and with any inputs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -32,8 +33,9 @@ class Optima:
     """The gradient is small, as it also is where a parameter runs off."""
     converged: np.ndarray
 
-    def take(self, which: np.ndarray | list[int]) -> "Optima":
-        return Optima(*(getattr(self, field.name)[..., which] for field in fields(self)))
+    @staticmethod
+    def join(parts: list["Optima"]) -> "Optima":
+        return Optima(*(np.concatenate([getattr(x, field.name) for x in parts], axis=-1) for field in fields(Optima)))
 
     def improve(self, which: np.ndarray, others: "Optima") -> None:
         """Let each of the other lanes replace lane `which[k]` if it is better."""
@@ -105,6 +107,7 @@ def search(
     hessian: np.ndarray | None = None,
     tolerance: float = 1e-6,
     objective: Minimisable | None = None,
+    advance: Callable[[float], object] | None = None,
 ) -> Optima:
     """Minimise in each lane, holding the `pinned` parameters and any that the weights leave without data."""
     count = lanes.count([theta, states, *inputs.values()])
@@ -120,7 +123,16 @@ def search(
     stable = np.ones(count, dtype=bool)
     for _ in range(TRIMMING_ROUNDS):
         with np.errstate(all="ignore"):
-            found = minimise(objective or model.objective, theta, states, inputs, bounds, hessian=hessian, tolerance=tolerance)
+            found = minimise(
+                objective or model.objective,
+                theta,
+                states,
+                inputs,
+                bounds,
+                hessian=hessian,
+                tolerance=tolerance,
+                advance=advance,
+            )
         theta, states = found.theta, found.point.states
         if model.settings.index_likelihood != "trimmed":
             break

@@ -72,6 +72,8 @@ class Chain:
     in two such arrays are then diagonal, so the whole band costs `width` reverse passes over short arrays.
     """
 
+    costly = False
+
     def __init__(self, terms: int, width: int, stride: int, padding: int) -> None:
         self.padding = padding
         self.size = stride * (terms - 1) + width - padding

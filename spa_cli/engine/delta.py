@@ -61,7 +61,12 @@ class Local:
     """An objective near its optimum, in one lane."""
 
     def __init__(
-        self, objective: Objective, theta: np.ndarray, states: np.ndarray, inputs: Inputs, held: np.ndarray,
+        self,
+        objective: Objective,
+        theta: np.ndarray,
+        states: np.ndarray,
+        inputs: Inputs,
+        held: np.ndarray,
         curvature: Curvature,
     ) -> None:
         self.objective, self.theta, self.states, self.inputs = objective, theta, states, inputs

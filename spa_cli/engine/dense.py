@@ -41,6 +41,8 @@ class DenseFactor:
 class Dense:
     """The density takes the states as one array."""
 
+    costly = True
+
     def __init__(self, size: int) -> None:
         self.size, self.entries, self.batch = size, size**2, int(np.clip(20_000 // size**2, 2, 32))
         self.example = {"seed": np.zeros((size, 1)), "weights": np.zeros((size, 1))}

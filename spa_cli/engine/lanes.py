@@ -17,7 +17,7 @@ Inputs = Mapping[str, Array]
 
 def count(arrays: Iterable[np.ndarray]) -> int:
     """The number of lanes that the arrays have between them."""
-    return max(array.shape[-1] for array in arrays)
+    return max([array.shape[-1] for array in arrays])
 
 
 def spread(array: np.ndarray, lanes: int) -> np.ndarray:

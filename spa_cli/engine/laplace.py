@@ -25,6 +25,8 @@ NEWTON_STEPS = 80
 LONGEST_STEP = 2.0
 CENTRAL_STEP = 2e-4
 FORWARD_STEP = 1e-5
+LARGEST_SKEW = 15.0
+"""T_u' H^-1 T_u is the squared distance, in sds, from the states' mode to their mean. This is the most per state."""
 HESSIAN_NUMBERS = 1_500_000
 """The most entries of joint Hessians to hold at once."""
 
@@ -62,15 +64,17 @@ class Laplace:
     def mixed(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, vector: np.ndarray, name: str) -> np.ndarray:
         return self._tape({**inputs, "theta": theta, "states": states, "vector": vector}, f"mixed {name}")[0]
 
-    def _newton_step(self, gradient: np.ndarray, hessian: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _newton_step(
+        self, gradient: np.ndarray, hessian: np.ndarray, good: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The step, damped where the Hessian is not positive definite, and the lanes where it needed no damping."""
         factor = self._layout.factor(hessian, np.zeros(len(good)))
-        step, damping = factor.solve(gradient), 1.0
+        step, damping = factor.solve(gradient), 0.05
         left = np.flatnonzero(good & ~factor.definite)
         while left.size and damping < 1e30:
             damped = self._layout.factor(hessian[..., left], np.full(left.size, damping))
             step[:, left] = damped.solve(gradient[:, left])
-            left, damping = left[~damped.definite], damping * 8
+            left, damping = left[~damped.definite], damping * (2 if damping < 10 else 8)
         return step, factor.definite
 
     def _descend(self, inputs: Inputs, value: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,8 +118,10 @@ class Laplace:
         factor = self._layout.factor(hessians, np.zeros(count))
         return Conditional(values + (factor.log_determinant - len(states) * np.log(2 * np.pi)) / 2, states, factor)
 
-    def _gradients(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, names: Sequence[str]) -> list[np.ndarray]:
-        """The value, the mode, and the gradients in theta and in the named inputs."""
+    def _gradients(
+        self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, names: Sequence[str]
+    ) -> list[np.ndarray]:
+        """The value, the skew, the mode, and the gradients in theta and in the named inputs."""
         count = lanes.count([theta, states, *inputs.values()])
         if count > self._block:
             pieces = []
@@ -130,20 +136,36 @@ class Laplace:
             wanted = [f"T {name}" for name in ("states", *names)]
             in_states, *trace = self._layout.trace_gradients(self._tape, at, factor.trace_weights(), *wanted)
             wanted = [f"{label} {name}" for label in ("f", "mixed") for name in names]
-            rest = self._tape({**at, "vector": factor.solve(in_states)}, *wanted)
-            return [value, states, *(rest[k] + trace[k] - rest[len(names) + k] for k in range(len(names)))]
+            vector = factor.solve(in_states)
+            rest = self._tape({**at, "vector": vector}, *wanted)
+            skew = (vector * in_states).mean(axis=0)
+            return [value, skew, states, *(rest[k] + trace[k] - rest[len(names) + k] for k in range(len(names)))]
 
     def evaluate(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> Point:
-        value, states, gradient = self._gradients(theta, states, inputs, ())
-        return finite_point(value, gradient, states)
+        value, skew, states, gradient = self._gradients(theta, states, inputs, ())
+        return finite_point(value, gradient, states)._replace(folding=skew > LARGEST_SKEW)
 
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
+        return (self._profile_hessian if self._layout.costly else self.full_hessian)(theta, at, inputs)
+
+    def _profile_hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
+        """f_tt - f_tu H^-1 f_ut, which lacks only the curvature of the log determinant. It is enough to steer by."""
+        size, count = theta.shape
+        joint = self._layout.curvature(self._tape, {**inputs, "theta": theta, "states": at.states})[2]
+        shifted = (theta[:, :, None] + FORWARD_STEP * np.eye(size, size + 1)[:, None]).reshape(size, -1)
+        there = {**lanes.repeat(inputs, size + 1), "theta": shifted, "states": np.repeat(at.states, size + 1, axis=1)}
+        gradients = (x.reshape(-1, count, size + 1) for x in self._tape(there, "f theta", "f states"))
+        own, cross = ((x[..., :-1] - x[..., -1:]) / FORWARD_STEP for x in gradients)
+        solved = self._layout.factor(joint, np.zeros(count)).solve(cross)
+        return symmetric(own.swapaxes(0, 1) - np.einsum("uli,ulj->lij", cross, solved))
+
+    def full_hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
         """Forward differences of the gradient, with the steps in lanes."""
         size, pieces = len(theta), []
         for part in lanes.blocks(theta.shape[1], self._block // size):
             shifted = (theta[:, part, None] + FORWARD_STEP * np.eye(size)[:, None]).reshape(size, -1)
             states = np.repeat(at.states[:, part], size, axis=1)
-            value, _, gradient = self._gradients(shifted, states, lanes.repeat(lanes.pick(inputs, part), size), ())
+            value, _, _, gradient = self._gradients(shifted, states, lanes.repeat(lanes.pick(inputs, part), size), ())
             gradient = np.where(np.isfinite(value), gradient, np.nan).reshape(size, -1, size)
             pieces.append((gradient - at.gradient[:, part, None]).swapaxes(0, 1) / FORWARD_STEP)
         return symmetric(np.concatenate(pieces))
@@ -151,7 +173,7 @@ class Laplace:
     def curvature(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, names: Sequence[str]) -> Curvature:
         size = len(theta)
         shifted = theta + CENTRAL_STEP * np.hstack([np.eye(size), -np.eye(size)])
-        value, *results = self._gradients(shifted, states, inputs, names)
+        value, _, *results = self._gradients(shifted, states, inputs, names)
         known = [np.where(np.isfinite(value), x, np.nan).reshape(-1, 2 * size) for x in results]
         state_slopes, hessian, *cross = [(x[:, :size] - x[:, size:]) / (2 * CENTRAL_STEP) for x in known]
         return Curvature(symmetric(hessian), dict(zip(names, cross, strict=True)), state_slopes)

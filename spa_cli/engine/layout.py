@@ -31,6 +31,8 @@ class Layout(Protocol):
     """The size of one lane's Hessian as it is stored."""
     batch: int
     """The number of refits that make one chunk of work."""
+    costly: bool
+    """Whether a Hessian costs too much to take one for each parameter at every few steps of a search."""
     example: dict[str, np.ndarray]
     """The inputs that the layout adds to the tape, `weights` among them."""
 

@@ -21,6 +21,8 @@ class Point(NamedTuple):
     value: np.ndarray
     gradient: np.ndarray
     states: np.ndarray
+    folding: np.ndarray | bool = False
+    """Whether the mode of the states is about to vanish, which sends a Laplace approximation to minus infinity."""
 
 
 class Conditional(NamedTuple):
@@ -50,12 +52,15 @@ class Minimisable(Protocol):
         """Value and gradient. `states` is where the search for their mode starts."""
 
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
-        """One Hessian for each lane, lanes first. `at` is the result of `evaluate` at theta."""
+        """A Hessian to steer by for each lane, lanes first. `at` is the result of `evaluate` at theta."""
 
 
 class Objective(Minimisable, Protocol):
     batch: int
     """The number of refits that make one chunk of work."""
+
+    def full_hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
+        """As `hessian`, with no term left out."""
 
     def joint(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:
         """Minus the log joint density."""
@@ -120,6 +125,8 @@ class Direct:
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
         (columns,) = self._tape.by_column({**inputs, "theta": theta}, {"seed": self._seeds[:, None]}, "second theta")
         return symmetric(columns.swapaxes(0, 1))
+
+    full_hessian = hessian
 
     def curvature(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, names: Sequence[str]) -> Curvature:
         wanted = [f"second {name}" for name in ("theta", *names)]

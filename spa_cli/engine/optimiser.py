@@ -1,5 +1,6 @@
 """One bounded trust-region Newton method for all lanes at once. A lane retires as soon as it is done."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Minimisable, Point
 
 SMALLEST_CURVATURE = 1e-10
-ROUNDING = 1e-9
+ROUNDING = 1e-7
 """A change in the objective that may be no more than rounding."""
 
 
@@ -37,7 +38,9 @@ def restrict(hessians: np.ndarray, held: np.ndarray) -> np.ndarray:
     return np.where(held[..., :, None] | held[..., None, :], np.eye(held.shape[-1]), hessians)
 
 
-def _steps(hessians: np.ndarray, gradient: np.ndarray, held: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _steps(
+    hessians: np.ndarray, gradient: np.ndarray, held: np.ndarray, radius: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The Newton step, and the best step within the radius. Negative curvature counts by its size."""
     values, vectors = np.linalg.eigh(restrict(hessians, held))
     values = np.maximum(np.abs(values), SMALLEST_CURVATURE)
@@ -77,23 +80,29 @@ def minimise(
     hessian: np.ndarray | None = None,
     tolerance: float = 1e-6,
     iterations: int = 300,
+    first_radius: float = 1.0,
+    advance: Callable[[float], object] | None = None,
 ) -> Search:
-    """Minimise from `theta` in each lane. A `hessian` from a nearby optimum saves computing the first one."""
+    """Minimise from `theta` in each lane. A `hessian` from a nearby optimum saves computing the first one.
+
+    `advance` is told of progress, in lanes: a lane counts in part, by how far its gradient has fallen.
+    """
     count = lanes.count([theta, states, *bounds, *inputs.values()])
     lower, upper = (lanes.spread(bound, count).T for bound in bounds)
     x = np.clip(theta.T, lower, upper)
-    value, gradient, states = objective.evaluate(x.T, lanes.spread(states, count), inputs)
+    value, gradient, states, _ = objective.evaluate(x.T, lanes.spread(states, count), inputs)
     gradient, states = gradient.T.copy(), states.copy()
     size = x.shape[1]
     hessians = np.tile(np.eye(size) if hessian is None else hessian, (count, 1, 1))
     # Steps since a lane's Hessian was computed. A borrowed one gets a longer life, as a refit is soon done.
     age = np.full(count, objective.refresh if hessian is None else 1 - objective.refresh * (objective.refresh > 1))
-    fresh = np.zeros(count, dtype=bool)
-    radius, remaining = np.ones(count), np.zeros((count, size))
+    fresh, folded = np.zeros((2, count), dtype=bool)
+    radius, remaining = np.full(count, first_radius), np.zeros((count, size))
 
     def on_bound(rows: np.ndarray, push: np.ndarray) -> np.ndarray:
         return ((x[rows] <= lower[rows]) & (push <= 0)) | ((x[rows] >= upper[rows]) & (push >= 0))
 
+    reported = 0.0
     active = np.flatnonzero(np.isfinite(value)) if size else np.arange(0)
     for _ in range(iterations):
         if not active.size:
@@ -112,6 +121,10 @@ def minimise(
         settled = np.abs(remaining[active]).max(axis=1) < 1e-2
         going = (largest > np.where(settled, tolerance, 1e-9)) & (radius[active] > 1e-13)
         active, step, held, largest = active[going], step[going], held[going], largest[going]
+        if advance is not None:
+            left = np.clip(np.log(largest / tolerance + 1) / np.log(100 / tolerance), 0, 1).sum()
+            advance(max(count - left - reported, 0))
+            reported = max(count - left, reported)
         if not active.size:
             break
 
@@ -138,5 +151,7 @@ def minimise(
         states[:, moved] = trial.states[:, accepted]
         age[moved] += 1
         fresh[moved] = False
+        folded[active] = accepted & trial.folding
+        active = active[~folded[active]]
     held = on_bound(np.arange(count), -gradient)
-    return Search(x.T, Point(value, gradient.T, states), held.T, remaining.T)
+    return Search(x.T, Point(value, gradient.T, states, folded), held.T, remaining.T)

@@ -67,8 +67,8 @@ def scatter(placement: Placement, *parts: Array) -> Array:
 def soft_floor(x: Array, order: int = 0) -> Array:
     """x itself above FLOOR, and below it a curve that stays positive; or a derivative of that."""
     above = (x, 1.0, 0.0)[min(order, 2)]
-    if x.min() >= FLOOR:
-        return x if order == 0 else np.full(x.shape, above)
+    if np.minimum.reduce(x, None) >= FLOOR:
+        return x if order == 0 else np.zeros(x.shape) + above
     below = math.factorial(order) * FLOOR**2 / (2 * FLOOR - np.minimum(x, FLOOR)) ** (order + 1)
     return np.where(x >= FLOOR, above, below)
 

@@ -108,7 +108,9 @@ class Graph:
         arguments = tuple(traced.get(k) or self.constant(args[k]) for k in range(first, len(args)))
         if isinstance(fun.fun, np.ufunc):
             return self.elementwise(fun.fun, arguments, shape)
-        return self.call((fun, *args[:first], *kwargs.items()), partial(fun.fun, *args[:first], **kwargs), arguments, shape)
+        return self.call(
+            (fun, *args[:first], *kwargs.items()), partial(fun.fun, *args[:first], **kwargs), arguments, shape
+        )
 
 
 class _Node:
@@ -127,7 +129,13 @@ class _Node:
 
 
 # Shapes and types are the same at every replay, so they need no step. Comparisons are not, and stay traced.
-notrace_primitives[_Node] = notrace_primitives[VJPNode] & {anp.shape, anp.ndim, anp.size, anp.iscomplexobj, anp.result_type}
+notrace_primitives[_Node] = notrace_primitives[VJPNode] & {
+    anp.shape,
+    anp.ndim,
+    anp.size,
+    anp.iscomplexobj,
+    anp.result_type,
+}
 
 
 def record(function: Callable[[Inputs], Inputs], example: Inputs) -> Graph:

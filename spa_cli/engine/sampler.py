@@ -62,8 +62,13 @@ class Chains:
     """`adjust(theta, states)` is added to the log density: a Jacobian, and minus infinity outside the support."""
 
     def __init__(
-        self, objective: Objective, inputs: Inputs, adjust: Callable[[np.ndarray, np.ndarray], np.ndarray],
-        theta: np.ndarray, states: np.ndarray, rng: np.random.Generator,
+        self,
+        objective: Objective,
+        inputs: Inputs,
+        adjust: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        theta: np.ndarray,
+        states: np.ndarray,
+        rng: np.random.Generator,
     ) -> None:
         self.objective, self.inputs, self.adjust, self.rng = objective, inputs, adjust, rng
         self.theta, self.z = theta, np.zeros(states.shape)
@@ -75,7 +80,9 @@ class Chains:
             value, mode, factor = self.objective.conditional(theta, start, self.inputs)
             states = mode + factor.correlate(z)
             if len(z):
-                exact = self.objective.joint(theta, states, self.inputs) + (factor.log_determinant - (z**2).sum(axis=0)) / 2
+                exact = (
+                    self.objective.joint(theta, states, self.inputs) + (factor.log_determinant - (z**2).sum(axis=0)) / 2
+                )
                 value = np.where(np.isfinite(value), exact, np.inf)
             weight = self.adjust(theta, states) - value
         return np.where(np.isfinite(weight), weight, -np.inf), mode, states

@@ -12,14 +12,14 @@ from threadpoolctl import threadpool_limits
 from spa_cli.errors import InputError
 
 T = TypeVar("T")
-Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], object]]]
+Progress = Callable[[str, int], AbstractContextManager[Callable[[float], object]]]
 """From a label and a total, a context whose value is called with each amount of work done."""
 
 _unpacked: dict[str, Any] = {}
 
 
 @contextmanager
-def silent(label: str, total: int | None) -> Iterator[Callable[[int], object]]:
+def silent(label: str, total: int) -> Iterator[Callable[[float], object]]:
     yield lambda done: None
 
 
@@ -39,7 +39,11 @@ class Workers:
     progress: Progress = silent
 
     def map(
-        self, function: Callable[[Any, Any], T], shared: Any, chunks: Sequence[Any], label: str,
+        self,
+        function: Callable[[Any, Any], T],
+        shared: Any,
+        chunks: Sequence[Any],
+        label: str,
         sizes: Sequence[int] | None = None,
     ) -> Iterator[T]:
         """`function(shared, chunk)` for each chunk, in order. `sizes` is the amount of work in each."""
@@ -67,7 +71,9 @@ class Workers:
         try:
             from distributed import Client, KilledWorker
         except ImportError:
-            raise InputError("--cluster needs Dask. Install spa with its `cluster` extra: pip install '.[cluster]'") from None
+            raise InputError(
+                "--cluster needs Dask. Install spa with its `cluster` extra: pip install '.[cluster]'"
+            ) from None
         try:
             client = stack.enter_context(Client(self.cluster, timeout=10, set_as_default=False))
             client.wait_for_workers(1, timeout=60)

@@ -16,7 +16,12 @@ class AgeIndex:
     """
 
     def __init__(
-        self, rows: pd.DataFrame, year: np.ndarray, series: dict[str, Series], ages: np.ndarray, weight: np.ndarray,
+        self,
+        rows: pd.DataFrame,
+        year: np.ndarray,
+        series: dict[str, Series],
+        ages: np.ndarray,
+        weight: np.ndarray,
         maturity: np.ndarray,
     ) -> None:
         worth = {"abundance": np.ones_like(weight), "biomass": weight, "ssb": weight * maturity}

@@ -20,7 +20,7 @@ from spa_cli.models.compositions import Compositions
 from spa_cli.models.noise import Noise
 from spa_cli.models.parameters import Parameter, Values, family
 from spa_cli.models.scales import IDENTITY, Scale
-from spa_cli.models.two_sex import HALVES, Dynamics, TwoSexPopulation
+from spa_cli.models.two_sex import HALVES, Dynamics, TwoSexPopulation, Year
 from spa_cli.stock.stock import Stock
 
 SEXES = ["female", "male"]
@@ -28,8 +28,9 @@ SEXES = ["female", "male"]
 
 class History(NamedTuple):
     dynamics: Dynamics
+    years: Year
     log_recruits: Array
-    numbers: list[Array]
+    numbers: Array
     ssb: Array
     vulnerable: Array
     rate: Array
@@ -91,24 +92,26 @@ class AgeStructured(Model):
         }
 
     def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
-        dynamics = Dynamics(self.biology, p, w["mortality"])
-        catch = self.catch * w["catch"]
-        recruits = anp.exp(u)[:, None] * HALVES
-        numbers, vulnerable, unfloored, rate = [dynamics.unfished], [], [], []
+        dynamics = Dynamics(self.biology, p)
+        # The factor on M acts in its year. The unfished stock and the reference points keep M itself.
+        years = dynamics.year(w["mortality"][:, None, None] * p["M"])
+        catch, recruits = self.catch * w["catch"], anp.exp(u)[:, None] * HALVES
+        numbers, vulnerable, rate = [dynamics.unfished], [], []
         for t in range(len(self.years)):
-            vulnerable.append(dynamics.vulnerable(numbers[t], t))
-            unfloored.append(catch[t] / vulnerable[t])
-            rate.append(1 - soft_floor(1 - unfloored[t]))
+            year = Year(*(x[t] for x in years))
+            vulnerable.append(dynamics.vulnerable(numbers[t], year))
+            rate.append(1 - soft_floor(1 - catch[t] / vulnerable[t]))
             if t < len(self.years) - 1:
-                numbers.append(dynamics.next_year(numbers[t], rate[t], recruits[t], t))
-        ssb = stack(*map(dynamics.ssb, numbers))
+                numbers.append(dynamics.next_year(numbers[t], rate[t], recruits[t], year))
+        every, exploitable = stack(*numbers), stack(*vulnerable)
         log_recruits = join(anp.log(p["R0"])[None], u)
-        return History(dynamics, log_recruits, numbers, ssb, stack(*vulnerable), stack(*rate), stack(*unfloored))
+        return History(
+            dynamics, years, log_recruits, every, dynamics.ssb(every), exploitable, stack(*rate), catch / exploitable
+        )
 
     def _seen(self, history: History, series: pd.Series, years: pd.Series) -> Array:
-        t = years.to_numpy(dtype=int) - self.years[0]
-        numbers = stack(*(history.numbers[k] for k in t))
-        return history.dynamics.seen(numbers, history.rate[t], pd.Index(self.series).get_indexer(series), t)
+        t, rows = years.to_numpy(dtype=int) - self.years[0], pd.Index(self.series).get_indexer(series)
+        return history.dynamics.seen(history.numbers[t], history.rate[t], rows, history.years.half_survival[t])
 
     def _shares(self, history: History) -> Array:
         assert self.compositions is not None
@@ -125,7 +128,9 @@ class AgeStructured(Model):
         total = anp.sum(densities.normal(history.log_recruits[1:] - mean, sd), axis=0)
         if self.compositions is None:
             return total
-        return total + anp.sum(w["weight"][self.n_index :] * self.compositions.density(self._shares(history), w), axis=0)
+        return total + anp.sum(
+            w["weight"][self.n_index :] * self.compositions.density(self._shares(history), w), axis=0
+        )
 
     def floor_gap(self, history: History) -> Array:
         left = 1 - history.unfloored_rate
@@ -148,7 +153,7 @@ class AgeStructured(Model):
         by_age = {"age": self.ages, "sex": SEXES}
         selectivities = zip(self.series, history.dynamics.selectivity, strict=True)
         return {
-            "numbers": AtAge({"year": self.years, **by_age}, stack(*history.numbers)),
+            "numbers": AtAge({"year": self.years, **by_age}, history.numbers),
             **{f"selectivity[{name}]": AtAge(by_age, values) for name, values in selectivities},
         }
 
@@ -158,7 +163,9 @@ class AgeStructured(Model):
         table = self.compositions.table.rename(columns={"share": "observed"})
         return {"compositions": table.assign(fitted=self.compositions.in_table_order(self._shares(history)))}
 
-    def _run(self, p: Values, deviations: np.ndarray, rate: Callable[[int, np.ndarray], np.ndarray]) -> list[np.ndarray]:
+    def _run(
+        self, p: Values, deviations: np.ndarray, rate: Callable[[int, np.ndarray], np.ndarray]
+    ) -> list[np.ndarray]:
         """Log recruits and catches, when each year's rate is a function of the year and the vulnerable biomass."""
         dynamics = Dynamics(self.biology, p)
         numbers, recruits, catches = dynamics.unfished, [], []
@@ -172,8 +179,14 @@ class AgeStructured(Model):
         return [np.log(stack(*recruits)), stack(*catches)]
 
     def initial_states(self, p: Values, w: Inputs) -> np.ndarray:
-        level = np.zeros((len(self.years) - 1, 1)) - p["sd_recruitment"] ** 2 / 2
-        return self._run(p, level, lambda t, vulnerable: np.minimum(self.catch[t] / vulnerable, 0.9))[0]
+        """Recruitment on the curve, or as far above it, up to one sd, as it takes to yield the catches."""
+        level = np.zeros((len(self.years) - 1, count(p.values())))
+        for _ in range(10):
+            states, catches = self._run(p, level, lambda t, vulnerable: np.minimum(self.catch[t] / vulnerable, 0.5))
+            if not (short := (catches < self.catch * 0.999).any(axis=0)).any():
+                break
+            level = level + short * p["sd_recruitment"] / 10
+        return states
 
     def draw_history(self, p: Values, fitted: History, noise: Noise, hold: str) -> tuple[np.ndarray, Inputs]:
         sd = p["sd_recruitment"]
@@ -190,7 +203,9 @@ class AgeStructured(Model):
         stock = replace(super().with_data(w), catch=(self.catch * w["catch"])[:, 0])
         if self.compositions is None:
             return stock
-        return replace(stock, compositions=self.compositions.table.assign(share=Compositions.in_table_order(w["shares"])))
+        return replace(
+            stock, compositions=self.compositions.table.assign(share=Compositions.in_table_order(w["shares"]))
+        )
 
     def population(self, p: Values, history: History, rng: np.random.Generator | None) -> TwoSexPopulation:
         sd, lanes = p["sd_recruitment"], count([history.ssb])
@@ -198,7 +213,7 @@ class AgeStructured(Model):
         def deviation() -> np.ndarray | float:
             return 0.0 if rng is None else sd * rng.standard_normal(lanes) - sd**2 / 2
 
-        population = TwoSexPopulation(Dynamics(self.biology, p), self.series, history.numbers[-1], deviation)
+        population = TwoSexPopulation(history.dynamics, self.series, history.numbers[-1], deviation)
         population.last_rate = history.rate[-1]
         population.advance(history.rate[-1])
         return population

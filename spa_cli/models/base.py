@@ -171,7 +171,10 @@ class Model(ABC):
         """Traced: the prediction for the indices, then that for the catches if they have one."""
         log_fitted = self.indices.log_fitted(p, self.log_abundance(p, history))
         catches = self.predict_catches(p, history, w)
-        return [Prediction(log_fitted, -anp.log(w["catchability"]), self.indices.sd(p)), *([catches] if catches else [])]
+        return [
+            Prediction(log_fitted, -anp.log(w["catchability"]), self.indices.sd(p)),
+            *([catches] if catches else []),
+        ]
 
     def density(self, theta: Array, u: Array, w: Inputs) -> Array:
         """Traced: minus the log of the joint density."""

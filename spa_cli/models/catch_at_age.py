@@ -71,7 +71,9 @@ class CatchAtAgeModel(Model):
         """Where the ages that a model key names lie in the tables."""
         ages = sorted(set(ages))
         if not ages or not set(ages) <= set(allowed):
-            raise self.refuse(f"model.{key}", f"{ages} will not do here. Choose from ages {allowed[0]} to {allowed[-1]}.")
+            raise self.refuse(
+                f"model.{key}", f"{ages} will not do here. Choose from ages {allowed[0]} to {allowed[-1]}."
+            )
         return np.array(ages) - self.ages[0]
 
     def fbar(self, fishing: Array) -> Array:

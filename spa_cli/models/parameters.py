@@ -47,7 +47,9 @@ def family(name: str, members: Iterable[object], **settings: Any) -> list[Parame
 
 def _configured(parameter: Parameter, stock: Stock) -> Parameter:
     specs = {key.casefold(): (key, spec) for key, spec in stock.config.parameters.items()}
-    exact = (parameter.name, stock.config.parameters[parameter.name]) if parameter.name in stock.config.parameters else None
+    exact = (
+        (parameter.name, stock.config.parameters[parameter.name]) if parameter.name in stock.config.parameters else None
+    )
     key, spec = exact or specs.get(parameter.name.casefold()) or specs.get(parameter.family.casefold()) or ("", None)
     if spec is None:
         return parameter
@@ -59,7 +61,11 @@ def _configured(parameter: Parameter, stock: Stock) -> Parameter:
     given = spec.bounds or (None, None)
     low, high = (default if bound is None else bound for default, bound in zip(parameter.bounds, given, strict=True))
     limits = f"between {scale.low:g} and {scale.high:g}" if scale.is_logit else f"above {scale.low:g}"
-    if max(low, scale.low) >= min(high, scale.high) or low < scale.low > -np.inf < low or high > scale.high < np.inf > high:
+    if (
+        max(low, scale.low) >= min(high, scale.high)
+        or low < scale.low > -np.inf < low
+        or high > scale.high < np.inf > high
+    ):
         raise refuse(f"the bounds [{low:g}, {high:g}] do not suit {parameter.name}, which lies {limits}; change them")
     if spec.start is not None and spec.fixed is None:
         if not scale.low < spec.start < scale.high:

@@ -18,7 +18,7 @@ class Population(ABC):
     hmsy: np.ndarray
     unfished: np.ndarray
     last_rate: np.ndarray
-    """The rate in year Y."""
+    """The rate in the year before."""
 
     @abstractmethod
     def size(self, rate: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The surplus production model with observation error only.
 
-    P[t+1] = P[t] + g(P[t]) - C[t] / K,    P[1] = P0
+P[t+1] = P[t] + g(P[t]) - C[t] / K,    P[1] = P0
 """
 
 from dataclasses import replace
@@ -15,7 +15,6 @@ from spa_cli.models.noise import Noise
 from spa_cli.models.parameters import Values
 from spa_cli.models.surplus import SurplusModel, SurplusPopulation
 from spa_cli.stock.stock import Stock
-
 
 
 class History(NamedTuple):

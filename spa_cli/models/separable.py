@@ -58,7 +58,13 @@ class Separable(CatchAtAgeModel):
         for a in reversed(range(full)):
             numbers[a] = numbers[a + 1] * np.exp(natural[a]) + mean[a] * np.exp(natural[a] / 2)
         selectivity = (mean / numbers * np.exp(natural / 2) / fishing)[: self.partial]
-        return {"numbers": numbers, "recruits": numbers[0], "f": fishing, "selectivity": selectivity, "sd_catch": np.full(1, 0.6)}
+        return {
+            "numbers": numbers,
+            "recruits": numbers[0],
+            "f": fishing,
+            "selectivity": selectivity,
+            "sd_catch": np.full(1, 0.6),
+        }
 
     def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
         full = np.ones((len(self.ages) - self.partial, 1))
@@ -81,7 +87,9 @@ class Separable(CatchAtAgeModel):
         if not self.multinomial:
             return 0.0
         size = self.settings.sample_size
-        observed, fitted = (x / anp.sum(x, axis=1, keepdims=True) for x in (w["shares"] * w["catch"], _catches(history)))
+        observed, fitted = (
+            x / anp.sum(x, axis=1, keepdims=True) for x in (w["shares"] * w["catch"], _catches(history))
+        )
         cell = log_gamma(size * observed + 1) - size * observed * anp.log(fitted)
         return anp.sum(cell, axis=(0, 1)) - len(self.years) * log_gamma(size + 1.0)
 

@@ -162,7 +162,9 @@ class _NoisyPopulation(SurplusPopulation):
         self._draw_error()
 
     def _draw_error(self) -> None:
-        self.error = self.p["ar_process"] * self.error + self.p["sd_process"] * self.rng.standard_normal(len(self.error))
+        self.error = self.p["ar_process"] * self.error + self.p["sd_process"] * self.rng.standard_normal(
+            len(self.error)
+        )
 
     def process_error(self) -> np.ndarray:
         return self.error

@@ -1,6 +1,7 @@
 """The population dynamics of the age-structured model. Arrays by age and sex are (ages, 2, lanes), females first."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -16,14 +17,19 @@ MALE = column([0, 1])
 HALVES = column([0.5, 0.5])
 
 
+class Year(NamedTuple):
+    """The coefficients of a year that hold M, by age and sex."""
+
+    half_survival: Array
+    vulnerable_weight: Array
+    survival: Array
+    fished_survival: Array
+
+
 class Dynamics:
-    """Everything that follows from the parameters alone. The first selectivity is that of the catch.
+    """Everything that follows from the parameters alone. The first selectivity is that of the catch."""
 
-    `mortality` holds a factor on M for each year. Methods that are given a year `t` apply it. The unfished
-    stock and the reference points keep M itself.
-    """
-
-    def __init__(self, biology: pd.DataFrame, p: Values, mortality: Array | None = None) -> None:
+    def __init__(self, biology: pd.DataFrame, p: Values) -> None:
         ages = column(biology["age"])[:, None]
         self.p = p
         self.weight = column(biology[["weight_female", "weight_male"]])
@@ -31,41 +37,41 @@ class Dynamics:
         full, shift, width = (p[name][:, None, None] for name in ("sel_full", "sel_shift", "sel_width"))
         self.selectivity = 1 / (1 + anp.exp(-10 * (ages - full - MALE * shift + width / 2) / width))
         self.fished = self.selectivity[0]
-        self.survival = anp.exp(-p["M"])
-        self._yearly_half = None if mortality is None else anp.exp(-mortality[:, None, None] * (p["M"] / 2))
-        self._fished_weight = self.weight * self.fished
+        self.usual = self.year(p["M"][None])
         self._is_plus_group = (ages == ages[-1]).astype(float)
-        self.unfished = p["R0"] / 2 * anp.exp(-p["M"] * (ages - ages[0])) / (1 - self._is_plus_group * self.survival)
+        plus_group = 1 - self._is_plus_group * self.usual.survival
+        self.unfished = p["R0"] / 2 * anp.exp(-p["M"] * (ages - ages[0])) / plus_group
         self.ssb0 = self.ssb(self.unfished)
         self._ageing = Placement((len(ages), 2), [0, slice(1, None), -1])
 
+    def year(self, natural_mortality: Array) -> Year:
+        """For M of shape (1, 2, lanes), or for all years at once with (years, 1, 2, lanes)."""
+        half, whole = anp.exp(-natural_mortality / 2), anp.exp(-natural_mortality)
+        return Year(half, half * (self.weight * self.fished), whole, whole * self.fished)
+
     def ssb(self, numbers: Array) -> Array:
-        return anp.sum(numbers[:, 0] * self.fecundity, axis=0)
+        return anp.sum(numbers[..., 0, :] * self.fecundity, axis=numbers.ndim - 3)
 
-    def _half_survival(self, t: int | np.ndarray | None) -> Array:
-        return anp.sqrt(self.survival) if t is None or self._yearly_half is None else self._yearly_half[t]
-
-    def vulnerable(self, numbers: Array, t: int | None = None) -> Array:
-        return anp.sum((self._half_survival(t) * self._fished_weight) * numbers, axis=(0, 1))
+    def vulnerable(self, numbers: Array, year: Year | None = None) -> Array:
+        return anp.sum((year or self.usual).vulnerable_weight * numbers, axis=(0, 1))
 
     def expected_recruits(self, ssb: Array) -> Array:
         """Beverton and Holt's curve."""
         h = self.p["steepness"]
         return 4 * h * self.p["R0"] * ssb / ((1 - h) * self.ssb0 + (5 * h - 1) * ssb)
 
-    def next_year(self, numbers: Array, rate: Array, recruits_by_sex: Array, t: int | None = None) -> Array:
-        survival = self._half_survival(t) ** 2
-        alive = numbers * (survival - rate * (survival * self.fished))
+    def next_year(self, numbers: Array, rate: Array, recruits_by_sex: Array, year: Year | None = None) -> Array:
+        year = year or self.usual
+        alive = numbers * (year.survival + -rate * year.fished_survival)
         return scatter(self._ageing, recruits_by_sex, alive[:-1], alive[-1])
 
-    def seen(self, numbers: Array, rate: Array, series: np.ndarray, t: np.ndarray | None = None) -> Array:
-        """What each series sees in the middle of a year; `numbers` and `rate` have a row for each."""
-        left = 1 - rate[:, None, None] * (self.fished / 2)
-        return (self._half_survival(t) * self.selectivity[series]) * numbers * left
+    def seen(self, numbers: Array, rate: Array, series: np.ndarray, half_survival: Array) -> Array:
+        """What each series sees in the middle of a year; the other arguments have a row for each."""
+        return (half_survival * self.selectivity[series]) * numbers * (1 + rate[:, None, None] * (self.fished / -2))
 
     def equilibrium(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The yield and ssb at which a constant harvest rate settles."""
-        survival = self.survival * (1 - rate * self.fished)
+        survival = self.usual.survival * (1 - rate * self.fished)
         per_recruit = 0.5 * np.cumprod(survival, axis=0) / survival / (1 - self._is_plus_group * survival)
         spawners, h = self.ssb(per_recruit), self.p["steepness"]
         recruits = (4 * h * self.p["R0"] * spawners - (1 - h) * self.ssb0) / ((5 * h - 1) * spawners)
@@ -98,12 +104,16 @@ class TwoSexPopulation(Population):
         return rate * self.dynamics.vulnerable(self.numbers)
 
     def other_series(self) -> dict[str, np.ndarray]:
-        return {"vulnerable_biomass": self.dynamics.vulnerable(self.numbers), "recruitment": self.numbers[0].sum(axis=0)}
+        return {
+            "vulnerable_biomass": self.dynamics.vulnerable(self.numbers),
+            "recruitment": self.numbers[0].sum(axis=0),
+        }
 
     def advance(self, rate: np.ndarray) -> None:
         recruits = self.dynamics.expected_recruits(self.size(rate)) * np.exp(self.deviation())
         self.numbers = self.dynamics.next_year(self.numbers, rate, HALVES * recruits)
 
     def log_abundance(self, rate: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
-        seen = self.dynamics.seen(self.numbers, rate[None], pd.Index(self.series).get_indexer(rows["index"]))
+        series = pd.Index(self.series).get_indexer(rows["index"])
+        seen = self.dynamics.seen(self.numbers, rate[None], series, self.dynamics.usual.half_survival)
         return np.log((seen * self.dynamics.weight).sum(axis=(1, 2)))

@@ -1,0 +1,106 @@
+"""Case deletion: a real refit without each observation, series or year."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spa_cli.analyses.fit import Fit, undetermined
+from spa_cli.analyses.influence import long_table, percent, slopes_by_case
+from spa_cli.analyses.perturbations import group_cells
+from spa_cli.analyses.refit import chunks_of, refit, refitted_values
+from spa_cli.analyses.residuals import leverage, linearise_fitted
+from spa_cli.analyses.result import Result
+from spa_cli.analyses.search import residuals
+from spa_cli.engine.optimiser import restrict
+from spa_cli.engine.workers import LOCAL, Workers
+
+
+def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
+    fit, targets, case = shared
+    model, objective = fit.model, fit.model.objective
+    changes = {"weight": (case[:, None] != np.array(chunk)).astype(float)}
+    found = refit(fit, changes)
+    inputs = {**fit.inputs, **changes, "included": found.included}
+    with np.errstate(all="ignore"):
+        hessians = objective.full_hessian(found.theta, objective.evaluate(found.theta, found.states, inputs), inputs)
+        found.converged &= [
+            not undetermined(model, h, held).any() for h, held in zip(hessians, found.held.T, strict=True)
+        ]
+        full = restrict(fit.curvature.hessian, fit.held)
+        log_ratio = np.linalg.slogdet(full)[1] - np.linalg.slogdet(restrict(np.nan_to_num(hessians), found.held.T))[1]
+        on_full_data = objective.conditional(found.theta, found.states, fit.inputs).value
+    shift = (found.theta - fit.theta) * ~fit.held[:, None]
+    # A case may take away all the data of some parameter. No distance on the full data then has a meaning.
+    idle = found.held & (found.theta > model.parameters.lower) & (found.theta < model.parameters.upper)
+    comparable = np.where(found.converged & ~idle.any(axis=0), 1.0, np.nan)
+    sd = residuals(model, found.theta, found.states, inputs)[1]
+    return {
+        "values": refitted_values(fit, found, changes)[model.quantities.rows(targets)],
+        "converged": found.converged,
+        "likelihood_distance": comparable * 2 * (on_full_data - fit.objective),
+        "cooks_distance": comparable * (shift * (full @ shift)).sum(axis=0) / max((~fit.held).sum(), 1),
+        "covariance_ratio": np.where(
+            (found.held == fit.held[:, None]).all(axis=0), comparable * np.exp(log_ratio), np.nan
+        ),
+        "sd": comparable
+        * np.broadcast_to(sd, (len(sd), len(chunk)))[np.minimum(chunk, len(sd) - 1), range(len(chunk))],
+    }
+
+
+def _welsch(fit: Fit, sd_without: np.ndarray) -> np.ndarray:
+    """For the index observations, which come first among the cases."""
+    n, distance = fit.model.n_index, np.full(len(sd_without), np.nan)
+    h = leverage(fit, linearise_fitted(fit))[:n]
+    with np.errstate(all="ignore"):
+        e = residuals(fit.model, fit.theta, fit.states, fit.inputs)[0][:n, 0] / (sd_without[:n] * np.sqrt(1 - h))
+        distance[:n] = np.abs(e) * np.sqrt((n - 1) * h) / (1 - h)
+    return distance
+
+
+def _agreement(change: np.ndarray, predicted: np.ndarray) -> float:
+    pairs = np.array([change, predicted])[:, np.isfinite(change + predicted)]
+    return np.corrcoef(pairs)[0, 1] if pairs.shape[1] > 2 and (pairs.std(axis=1) > 1e-12).all() else np.nan
+
+
+def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", workers: Workers = LOCAL) -> Result:
+    model = fit.model
+    targets = fit.choose(list(target), model.default_targets(), "--target")
+    cases, case = group_cells(model, "weight", by)
+    chunks, sizes = chunks_of(fit, len(cases))
+    pieces = list(workers.map(_delete, (fit, targets, case), chunks, "Deleting cases", sizes))
+    found = {name: np.concatenate([piece[name] for piece in pieces], axis=-1) for name in pieces[0]}
+    estimate = fit.values[model.quantities.rows(targets)][:, None]
+    change = percent(found["values"] - estimate, estimate)
+    predicted = percent(-slopes_by_case(fit, targets, "weight", case), estimate)
+    changes = long_table(
+        targets,
+        cases,
+        estimate=found["values"],
+        percent_change=change,
+        converged=found["converged"],
+        local_percent_change=predicted,
+    )
+    sizes_of_change = changes.assign(mean_abs_percent_change=changes["percent_change"].abs())
+    summary, by_index = (
+        sizes_of_change.groupby(keys, sort=False, as_index=False)["mean_abs_percent_change"].mean()
+        for keys in (["target"], ["target", "index"])
+    )
+    tables = {
+        "changes": changes,
+        "summary": summary.assign(correlation_with_local=list(map(_agreement, change, predicted))),
+        "by_index": by_index,
+        "cases": cases.assign(
+            likelihood_distance=found["likelihood_distance"],
+            cooks_distance=found["cooks_distance"],
+            welsch_distance=_welsch(fit, found["sd"]) if by == "observation" else np.nan,
+            covariance_ratio=found["covariance_ratio"],
+            converged=found["converged"],
+        ),
+    }
+    failed = int((~found["converged"]).sum())
+    notes = [
+        f"{failed} of {len(cases)} refits did not converge. They are marked in changes.csv, and left out of the means."
+    ]
+    return Result(
+        tables, {"scheme": "deletion", "by": by, "cases": len(cases), "failed": failed}, notes if failed else []
+    )

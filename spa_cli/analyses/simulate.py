@@ -1,0 +1,103 @@
+"""The self-test: draw data from a known truth, refit, and measure bias and the coverage of the intervals."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from spa_cli.analyses.estimates import intervals
+from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.influence import percent
+from spa_cli.analyses.refit import chunks_of, refit
+from spa_cli.analyses.replicates import simulate_data
+from spa_cli.analyses.result import Result
+from spa_cli.engine import lanes
+from spa_cli.engine.workers import LOCAL, Workers
+from spa_cli.errors import InputError, suggest
+from spa_cli.models.noise import Noise
+from spa_cli.stock.stock import Stock
+
+
+def true_parameters(fit: Fit, values: Mapping[str, float]) -> np.ndarray:
+    """The fit's, except for the given values. A bare name sets a whole family, and a member's own name wins."""
+    free, theta = fit.model.parameters.free, fit.theta.copy()
+    for name, value in sorted(values.items(), key=lambda item: "[" in item[0]):
+        rows = [k for k, p in enumerate(free) if name.casefold() in (p.name.casefold(), p.family.casefold())]
+        place = f"{fit.model.stock.source}: simulate.values.{name}"
+        if not rows:
+            raise InputError(f"{place}: there is no such free parameter. {suggest(name, (p.name for p in free))}")
+        theta[rows] = free[rows[0]].scale.working(value)
+        if not np.isfinite(theta).all():
+            raise InputError(f"{place}: {value:g} is at or beyond the end of its range. Give a value inside it.")
+    return theta
+
+
+def _replicate(shared: tuple[Fit, np.ndarray, str, int], chunk: range) -> tuple[pd.DataFrame, int]:
+    fit, theta, hold, seed = shared
+    model, names = fit.model, fit.model.quantities.headline
+    rows = model.quantities.rows(names)
+    data = simulate_data(fit, theta, Noise(seed, chunk), hold)
+    found = refit(fit, data.inputs, (theta, data.states))
+    inputs = {**fit.inputs, **data.inputs, "included": found.included}
+    truth = lanes.spread(model.values(theta, data.states, inputs)[rows], len(chunk))
+    results, converged = np.full((len(chunk), len(names), 4), np.nan), found.converged.copy()
+    for lane in np.flatnonzero(converged):
+        own = Fit(model, found.theta[:, [lane]], found.states[:, [lane]], lanes.pick(inputs, np.array([lane])))
+        converged[lane] = own.converged
+        if own.converged:
+            results[lane] = intervals(own, rows).T
+    table = pd.DataFrame(results.reshape(-1, 4), columns=["estimate", "se", "lower", "upper"])
+    labels = {"replicate": np.repeat(chunk, len(names)) + 1, "quantity": names * len(chunk), "truth": truth.T.ravel()}
+    return pd.concat([pd.DataFrame(labels), table], axis=1).assign(
+        converged=np.repeat(converged, len(names))
+    ), data.redrawn
+
+
+def self_test(
+    fit: Fit,
+    replicates: int = 200,
+    hold: str = "harvest",
+    values: Mapping[str, float] | None = None,
+    seed: int = 1,
+    workers: Workers = LOCAL,
+) -> Result:
+    chunks, sizes = chunks_of(fit, replicates, 25)
+    shared = (fit, true_parameters(fit, values or {}), hold, seed)
+    parts, redraws = zip(*workers.map(_replicate, shared, chunks, "Simulating", sizes), strict=True)
+    table = pd.concat(parts, ignore_index=True)
+    error = table["estimate"] - table["truth"]
+    covered = (table["lower"] <= table["truth"]) & (table["truth"] <= table["upper"])
+    scored = table.assign(
+        truth=table["truth"].where(table["converged"]),
+        error=error,
+        square=error**2,
+        percent=percent(error.to_numpy(), table["truth"].abs().to_numpy()),
+        covered=covered.astype(float).where(table["se"] > 0),
+    )
+    summary = scored.groupby("quantity", sort=False, as_index=False).agg(
+        truth=("truth", "mean"),
+        mean_estimate=("estimate", "mean"),
+        bias=("error", "mean"),
+        median_percent_bias=("percent", "median"),
+        rmse=("square", "mean"),
+        coverage=("covered", "mean"),
+        intervals=("covered", "count"),
+    )
+    failed, notes = int((~table.groupby("replicate")["converged"].first()).sum()), []
+    if failed:
+        notes.append(f"{failed} of {replicates} replicates did not converge, and are left out of bias and coverage.")
+    if sum(redraws):
+        notes.append(f"{sum(redraws)} draws had a catch that exceeded the stock, and were drawn again.")
+    tables = {"summary": summary.assign(rmse=np.sqrt(summary["rmse"])), "replicates": table}
+    return Result(tables, {"replicates": replicates, "failed": failed, "redrawn": sum(redraws), "hold": hold}, notes)
+
+
+def simulated_stock(
+    fit: Fit, hold: str = "harvest", values: Mapping[str, float] | None = None, seed: int = 1
+) -> tuple[Stock, Result]:
+    """One simulated stock, and its truth."""
+    model, theta = fit.model, true_parameters(fit, values or {})
+    data = simulate_data(fit, theta, Noise(seed, [0]), hold, as_tables=True)
+    inputs = {**model.inputs, **data.inputs}
+    truth = model.quantities.table[["quantity", "year"]].assign(truth=model.values(theta, data.states, inputs)[:, 0])
+    return model.with_data(inputs), Result({"truth": truth}, {"redrawn": data.redrawn, "hold": hold})

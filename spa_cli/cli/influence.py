@@ -1,0 +1,94 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spa_cli.cli.common import choice, common_options, config_argument
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spa_cli.analyses.result import Result
+    from spa_cli.cli.terminal import Terminal
+
+INPUTS = {
+    "weight": "the weight of {}",
+    "catch": "the {} catch",
+    "catchability": "the catchability of {}",
+    "mortality": "M in {}",
+}
+
+
+@click.command()
+@config_argument
+@click.option(
+    "--scheme", type=choice(*INPUTS, "deletion"), help="The inputs to perturb, or to delete. [default: weight]"
+)
+@click.option("--target", multiple=True, metavar="Q", help="A quantity, such as Bmsy or 'biomass[1995]'. Repeatable.")
+@click.option(
+    "--by", type=choice("observation", "index", "year"), help="Sum slopes, or delete, over whole series or years."
+)
+@click.option("--step", type=float, metavar="H", help="Also refit at a step H along each target's direction.")
+@common_options
+def influence(**given: Any) -> None:
+    """Which inputs drive the results."""
+    from spa_cli.analyses.deletion import deletion
+    from spa_cli.analyses.influence import local_influence
+    from spa_cli.analyses.perturbations import require_scheme
+    from spa_cli.cli.session import Session
+    from spa_cli.errors import InputError
+    from spa_cli.stock.options import InfluenceOptions
+
+    session: Session[InfluenceOptions] = Session("influence", given)
+    options = session.options
+    folder = f"influence/{options.scheme}"
+    session.model.quantities.canonical(options.target, "--target")
+    if options.scheme != "deletion":
+        require_scheme(session.model, options.scheme)
+        result = local_influence(
+            session.converged_fit(folder), options.scheme, options.target, options.by, options.step
+        )
+    elif given["step"] is None:
+        result = deletion(session.converged_fit(folder), options.target, options.by, session.workers)
+    else:
+        raise InputError("--step does not apply to --scheme deletion, whose changes are all real refits. Leave it out.")
+    written = session.write(folder, result)
+    (_show_deletion if options.scheme == "deletion" else _show_local)(session.terminal, result)
+    session.say_where(written)
+
+
+def _largest(table: pd.DataFrame, column: str) -> list[pd.Series]:
+    """For each target, its row with the largest size in that column."""
+    moving = table[table[column].abs() > 1e-7]
+    return [moving.loc[row] for row in moving[column].abs().groupby(moving["target"], sort=False).idxmax()]
+
+
+def _effect(row: pd.Series, change: float) -> str:
+    size = f"{abs(change):.0f}" if abs(change) >= 10 else f"{abs(change):.2g}"
+    return f"{'raises' if change > 0 else 'lowers'} {row['target']} by {size}%"
+
+
+def _show_local(terminal: Terminal, result: Result) -> None:
+    from spa_cli.cli.terminal import case_name
+
+    terminal.table(result["summary"])
+    scheme = result.summary["scheme"]
+    for row in _largest(result["slopes"], "percent_slope"):
+        place = INPUTS[scheme].format(
+            case_name(row) if row["index"] != scheme else "whole" if scheme == "catch" else "all years"
+        )
+        terminal.say(f"A 1% rise in {place} {_effect(row, row['percent_slope'] / 100)}.")
+    top = result["curvature"].loc[result["curvature"]["direction"].abs().idxmax()]
+    terminal.say(f"Cook's largest curvature is {result.summary['max_curvature']:.4g}, led by {case_name(top)}.\n")
+    if "step" in result.tables:
+        terminal.table(result["step"])
+
+
+def _show_deletion(terminal: Terminal, result: Result) -> None:
+    from spa_cli.cli.terminal import case_name
+
+    terminal.table(result["summary"])
+    for row in _largest(result["changes"], "percent_change"):
+        terminal.say(f"Leaving out {case_name(row)} {_effect(row, row['percent_change'])}.")
+    terminal.say()

@@ -1,0 +1,51 @@
+"""Which config a command is about, when none is named."""
+
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from spa_cli.errors import InputError
+from spa_cli.output.run_directory import MANIFEST, RunDirectory
+
+RUNS = Path("runs")
+
+
+@dataclass(frozen=True)
+class Source:
+    config: Path
+    overrides: tuple[str, ...] = ()
+    run: Path | None = None
+    """The run directory that the config was found through."""
+    why: str = ""
+
+    def __str__(self) -> str:
+        near = self.config.relative_to(Path.cwd()) if self.config.is_relative_to(Path.cwd()) else self.config
+        return shlex.join([str(near), *(word for override in self.overrides for word in ("--set", override))])
+
+
+def source_of_run(run: Path, why: str) -> Source | None:
+    """The config of a run directory's fit, with the overrides that the fit had."""
+    manifest = RunDirectory(run).manifest("fit")
+    return manifest and Source(Path(manifest["config_file"]), tuple(manifest["overrides"]), run, why) or None
+
+
+def locate(config: str | None, out: str | None) -> Source:
+    if config is not None:
+        return Source(Path(config))
+    if named := os.environ.get("SPA_CONFIG"):
+        return Source(Path(named), why="from SPA_CONFIG")
+    if out is not None and (source := source_of_run(Path(out), f"the config of the fit in {out}")):
+        return source
+    for manifest in sorted(RUNS.glob(f"*/fit/{MANIFEST}"), key=lambda path: path.stat().st_mtime_ns, reverse=True):
+        if source := source_of_run(manifest.parents[1], f"the config of the latest fit, in {manifest.parents[1]}"):
+            return source
+    seen = sorted(
+        str(path) for folder in (".", "configs") for end in ("yaml", "yml") for path in Path(folder).glob(f"*.{end}")
+    )
+    remedy = (
+        "Name one of these:\n  " + "\n  ".join(seen)
+        if seen
+        else "Write one with `spa init`, or `spa init --example redfish`."
+    )
+    raise InputError(f"No config is named, SPA_CONFIG is not set, and there is no fit under ./{RUNS}. {remedy}")

@@ -1,0 +1,64 @@
+"""Results go to standard output; progress, notes and warnings to standard error."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import click
+import pandas as pd
+from tabulate import tabulate
+
+MOST_ROWS = 30
+
+
+def number(value: object) -> str:
+    """Four significant digits, but never an exponent for an ordinary large number."""
+    if value is None or pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 and math.isfinite(value) else f"{value + 0.0:.4g}"
+
+
+def case_name(row: pd.Series) -> str:
+    """Such as `CPUE 1987` or `1987 age 3`."""
+    parts = (("index", "{}"), ("year", "{}"), ("age", "age {}"))
+    return " ".join(form.format(row[name]) for name, form in parts if pd.notna(row[name]))
+
+
+@dataclass(frozen=True)
+class Terminal:
+    quiet: bool = False
+
+    def say(self, text: str = "") -> None:
+        if not self.quiet:
+            click.echo(text)
+
+    def inform(self, text: str) -> None:
+        if not self.quiet:
+            click.echo(text, err=True)
+
+    def warn(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            click.echo(f"Note: {note}", err=True)
+
+    def table(self, table: pd.DataFrame) -> None:
+        shown = table.head(MOST_ROWS).astype(object)
+        sides = ["right" if kind.kind in "fiu" else "left" for kind in table.dtypes]
+        rows = [[number(value) for value in row] for row in shown.to_numpy()]
+        self.say(tabulate(rows, list(table.columns), disable_numparse=True, colalign=sides if rows else None))
+        self.say(f"... and {len(table) - MOST_ROWS} more rows\n" if len(table) > MOST_ROWS else "")
+
+    @contextmanager
+    def progress(self, label: str, total: int) -> Iterator[Callable[[float], object]]:
+        """A bar with the time left, on a terminal alone."""
+        if self.quiet or not sys.stderr.isatty():
+            yield lambda done: None
+            return
+        from tqdm import tqdm
+
+        form = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total} [{elapsed}, {remaining} left]"
+        with tqdm(desc=label, total=total, leave=False, bar_format=form, smoothing=0) as bar:
+            yield lambda done: bar.update(min(done, total - bar.n))

@@ -1,0 +1,151 @@
+"""The run directory: one folder for each command, replaced whole or not at all, each with its manifest."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from spa_cli.analyses.result import Result
+from spa_cli.errors import InputError
+from spa_cli.output.swap import replace_folder, restore, set_aside
+from spa_cli.output.tables import read_result, to_json
+
+FORMAT_VERSION = 1
+MANIFEST, STALE = "manifest.json", "STALE.txt"
+STALE_TEXT = b"These results come from another fit than the one now in fit/. Run their command again.\n"
+FOLDERS = (
+    "check",
+    "fit",
+    *(f"influence/{scheme}" for scheme in ("weight", "catch", "catchability", "mortality", "deletion")),
+    *(
+        "retro",
+        "retro/influence",
+        "hindcast",
+        "boot",
+        "profile",
+        "mcmc",
+        "jitter",
+        "simulate",
+        "project",
+        "compare",
+        "report",
+    ),
+)
+
+Files = Mapping[str, bytes | np.ndarray]
+
+
+@dataclass(frozen=True)
+class RunDirectory:
+    path: Path
+
+    def manifest(self, folder: str) -> dict[str, Any] | None:
+        """The folder's manifest, if spa wrote it."""
+        try:
+            manifest = json.loads((self.path / folder / MANIFEST).read_bytes())
+        except (OSError, ValueError):
+            return None
+        if not isinstance(manifest, dict) or manifest.get("program") != "spa" or "files" not in manifest:
+            return None
+        if manifest.get("format_version", 0) > FORMAT_VERSION:
+            raise InputError(f"{self.path / folder} was written by a newer spa. Upgrade spa, or choose another --out.")
+        return manifest
+
+    def read(self, folder: str, fit_id: str | None = None) -> Result | None:
+        """The folder's result, if it is whole and, where `fit_id` is given, comes from that fit."""
+        manifest = self.manifest(folder)
+        if manifest is None or fit_id not in (None, manifest.get("fit_id")):
+            return None
+        try:
+            return read_result(self.path / folder, manifest["files"], manifest["notes"])
+        except (OSError, ValueError, EOFError):
+            return None
+
+    def touch(self, folder: str) -> None:
+        """Make the folder count as the latest."""
+        with self.lock():
+            os.utime(self.path / folder / MANIFEST)
+
+    def is_stale(self, folder: str) -> bool:
+        own, fit = ((self.manifest(name) or {}).get("fit_id") for name in (folder, "fit"))
+        return own is not None and fit is not None and own != fit
+
+    def require_writable(self, folder: str) -> None:
+        """Refuse a folder that spa did not write, before any work is spent on it."""
+        target = self.path / folder
+        existing = next(path for path in (target, *target.absolute().parents) if path.exists() or path.is_symlink())
+        if not existing.is_dir() or (existing == target and target.is_symlink()):
+            raise InputError(
+                f"{existing} is in the way, as it is no ordinary folder. Move it, or choose another --out."
+            )
+        if existing == target and self.manifest(folder) is None and any(target.iterdir()):
+            raise InputError(f"{target} holds files that spa did not write. Move them, or choose another --out.")
+        if not os.access(existing, os.W_OK):
+            raise InputError(f"{existing} cannot be written to. Change its permissions, or choose another --out.")
+
+    @contextmanager
+    def lock(self, purpose: str = "write") -> Iterator[None]:
+        """Wait for any other command that holds the lock, and turn a failure to write into a message."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.path / f".{purpose}.lock"):
+                yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {self.path}: {error.strerror or error}. Earlier results are as they were. "
+                "Make room there, or choose another --out."
+            ) from None
+
+    def write(self, folder: str, files: Files, manifest: Mapping[str, Any]) -> Path:
+        """Replace the folder. Files in it that its manifest does not list are not spa's to remove, and stay."""
+        target, staging = self.path / folder, self.path / ".staging"
+        head = {"program": "spa", "format_version": FORMAT_VERSION, "folder": folder, "stale": False}
+        with self.lock():
+            for name in FOLDERS:
+                restore(self.path / name)
+            for leftover in (staging, set_aside(target)):
+                shutil.rmtree(leftover, ignore_errors=True)
+            self.require_writable(folder)
+            try:
+                self._carry_over(folder, staging, {*files})
+                for name, content in {**files, MANIFEST: to_json({**head, **manifest, "files": list(files)})}.items():
+                    (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                    if isinstance(content, bytes):
+                        (staging / name).write_bytes(content)
+                    else:
+                        np.save(staging / name, content, allow_pickle=False)
+                target.parent.mkdir(exist_ok=True)
+                replace_folder(target, staging)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+            self._mark_stale()
+        return target
+
+    def _carry_over(self, folder: str, staging: Path, new: set[str]) -> None:
+        target = self.path / folder
+        if (manifest := self.manifest(folder)) is not None:
+            replaced = {target / name for name in (*manifest["files"], *new, MANIFEST, STALE)}
+
+            def skipped(parent: str, names: list[str]) -> list[str]:
+                return [name for name in names if Path(parent, name) in replaced]
+
+            shutil.copytree(target, staging, symlinks=True, ignore=skipped)
+
+    def _mark_stale(self) -> None:
+        for folder in FOLDERS:
+            manifest, stale = self.manifest(folder), self.is_stale(folder)
+            if manifest is not None and manifest.get("stale") != stale:
+                marker, draft = self.path / folder / STALE, self.path / ".manifest"
+                if stale:
+                    marker.write_bytes(STALE_TEXT)
+                else:
+                    marker.unlink(missing_ok=True)
+                draft.write_bytes(to_json({**manifest, "stale": stale}))
+                draft.replace(self.path / folder / MANIFEST)
