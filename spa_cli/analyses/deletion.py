@@ -11,7 +11,7 @@ from spa_cli.analyses.refit import chunks_of, refit, refitted_values
 from spa_cli.analyses.residuals import leverage, linearise_fitted
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import residuals
-from spa_cli.engine.optimiser import restrict
+from spa_cli.engine.quadratic import restrict
 from spa_cli.engine.workers import LOCAL, Workers
 
 

@@ -9,7 +9,7 @@ from spa_cli.analyses.search import GRADIENT_LIMIT, Optima, default_starts, inde
 from spa_cli.engine.delta import Local, Quantities
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Curvature
-from spa_cli.engine.optimiser import restrict
+from spa_cli.engine.quadratic import restrict
 from spa_cli.engine.workers import Progress, silent
 from spa_cli.errors import ConvergenceError
 from spa_cli.models.base import Model

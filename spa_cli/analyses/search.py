@@ -118,7 +118,7 @@ def search(
         for name, idle in model.indices.idle(inputs["weight"][: model.n_index]).items():
             if name in parameters.position:
                 still[parameters.position[name]] |= idle
-    reach = np.where(still, 0.0, RAIL)
+    start, reach = theta, np.where(still, 0.0, RAIL)
     bounds = np.maximum(theta - reach, parameters.lower), np.minimum(theta + reach, parameters.upper)
     stable = np.ones(count, dtype=bool)
     for _ in range(TRIMMING_ROUNDS):
@@ -144,6 +144,6 @@ def search(
     stationary = np.isfinite(value) & (found.max_gradient < GRADIENT_LIMIT) & stable
     held = found.held & (still | (theta <= parameters.lower) | (theta >= parameters.upper))
     unbounded = np.array([not p.scale.is_logit for p in parameters.free])[:, None]
-    running = (unbounded & ((np.abs(found.step) > 0.1) | (found.held & ~held))).any(axis=0)
+    running = (unbounded & ((np.abs(found.step) > 0.1) | (np.abs(theta - start) > RAIL / 2))).any(axis=0)
     included = lanes.spread(inputs["included"], count).copy()
     return Optima(theta.copy(), states, included, value, held, stationary, stationary & ~running)

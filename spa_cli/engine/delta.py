@@ -14,7 +14,7 @@ import numpy as np
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Curvature, Objective
-from spa_cli.engine.optimiser import restrict
+from spa_cli.engine.quadratic import restrict
 
 Quantities = Callable[[np.ndarray, np.ndarray, Inputs], np.ndarray]
 """From parameters, states and inputs to an array with a row for each quantity. It need not be traceable."""

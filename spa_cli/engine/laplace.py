@@ -34,6 +34,7 @@ HESSIAN_NUMBERS = 1_500_000
 class Laplace:
     """An objective with its random effects integrated out."""
 
+    rounding = 1e-7
     refresh = 8
 
     def __init__(

@@ -45,6 +45,8 @@ class Curvature:
 
 
 class Minimisable(Protocol):
+    rounding: float
+    """A change in the value that may be no more than rounding."""
     refresh: int
     """The number of quasi-Newton steps that are worth taking between two Hessians."""
 
@@ -93,6 +95,8 @@ class NoStates:
 
 class Direct:
     """An objective with no random effects. Its Hessian is exact, as a deterministic trajectory can be stiff."""
+
+    rounding = 1e-10
 
     def __init__(self, density: Density, theta: np.ndarray, inputs: Inputs, perturbed: Sequence[str]) -> None:
         def passes(x: Inputs) -> Inputs:

@@ -8,10 +8,10 @@ import numpy as np
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Minimisable, Point
+from spa_cli.engine.quadratic import Quadratic, bfgs, times
 
-SMALLEST_CURVATURE = 1e-10
-ROUNDING = 1e-7
-"""A change in the objective that may be no more than rounding."""
+ITERATIONS = 400
+LARGEST_RADIUS = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,43 +31,93 @@ class Search:
         return np.where(np.isfinite(self.point.value), largest, np.inf)
 
 
-def restrict(hessians: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """The Hessians with the identity in the rows and columns of held parameters. Both have the lanes first."""
-    if not held.any():
-        return hessians
-    return np.where(held[..., :, None] | held[..., None, :], np.eye(held.shape[-1]), hessians)
+class _Searches:
+    """The state of every lane, with the lanes first. Methods work on the lanes in `rows`."""
 
+    def __init__(
+        self, objective: Minimisable, theta: np.ndarray, states: np.ndarray, inputs: Inputs, bounds: tuple[np.ndarray, np.ndarray],
+        hessian: np.ndarray | None, tolerance: float,
+    ) -> None:
+        count = lanes.count([theta, states, *bounds, *inputs.values()])
+        self.objective, self.inputs, self.tolerance = objective, inputs, tolerance
+        self.lower, self.upper = (lanes.spread(bound, count).T for bound in bounds)
+        self.x = np.clip(theta.T, self.lower, self.upper)
+        start = objective.evaluate(self.x.T, lanes.spread(states, count), inputs)
+        self.value, self.gradient, self.states = start.value, start.gradient.T.copy(), start.states.copy()
+        self.hessians = np.tile(np.eye(len(theta)) if hessian is None else hessian, (count, 1, 1))
+        # The steps that a lane's Hessian has left. A borrowed one gets a longer life, as a refit is soon done.
+        self.life = np.full(count, 0 if hessian is None else 2 * objective.refresh - 1)
+        self.fresh, self.folded = np.zeros((2, count), dtype=bool)
+        self.radius, self.remaining = np.ones(count), np.zeros(self.x.shape)
 
-def _steps(
-    hessians: np.ndarray, gradient: np.ndarray, held: np.ndarray, radius: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The Newton step, and the best step within the radius. Negative curvature counts by its size."""
-    values, vectors = np.linalg.eigh(restrict(hessians, held))
-    values = np.maximum(np.abs(values), SMALLEST_CURVATURE)
-    along = np.einsum("lij,li->lj", vectors, np.where(held, 0.0, gradient))
-    newton = step = along / values
-    shift = np.zeros(len(radius))
-    for _ in range(20):  # Hebden's iteration for the shift that brings the step to the radius
-        length = np.sqrt((step**2).sum(axis=1))
-        if not (long := length > 1.1 * radius).any():
-            break
-        slope = (step**2 / (values + shift[:, None])).sum(axis=1)
-        shift[long] += (length[long] / radius[long] - 1) * length[long] ** 2 / slope[long]
-        step = along / (values + shift[:, None])
-    newton, step = (np.where(held, 0.0, -np.einsum("lij,lj->li", vectors, x)) for x in (newton, step))
-    return newton, step
+    def on_bound(self, rows: np.ndarray, push: np.ndarray) -> np.ndarray:
+        x = self.x[rows]
+        return ((x <= self.lower[rows]) & (push <= 0)) | ((x >= self.upper[rows]) & (push >= 0))
 
+    def largest(self, rows: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        return np.abs(np.where(self.on_bound(rows, -gradient), 0.0, gradient)).max(axis=1)
 
-def _update(hessians: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """BFGS, skipped in the lanes where the step met no positive curvature."""
-    product = np.einsum("lij,lj->li", hessians, step)
-    expected, seen = (product * step).sum(axis=1), (change * step).sum(axis=1)
-    good = (expected > 0) & (seen > 1e-8 * expected)
-    added, removed = (
-        np.where(good[:, None], x, 0.0) / np.sqrt(np.where(good, size, 1.0))[:, None]
-        for x, size in ((change, seen), (product, expected))
-    )
-    return hessians + added[:, :, None] * added[:, None] - removed[:, :, None] * removed[:, None]
+    def _refresh(self, rows: np.ndarray) -> None:
+        at = Point(self.value[rows], self.gradient[rows].T, self.states[:, rows])
+        computed = self.objective.hessian(self.x[rows].T, at, lanes.pick(self.inputs, rows))
+        good = (np.abs(computed) < 1e100).all(axis=(1, 2))
+        self.hessians[rows[good]], self.life[rows], self.fresh[rows] = computed[good], self.objective.refresh, True
+
+    def _try(self, rows: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, Point]:
+        target = np.clip(self.x[rows] + step, self.lower[rows], self.upper[rows])
+        return target, self.objective.evaluate(target.T, self.states[:, rows], lanes.pick(self.inputs, rows))
+
+    def iterate(self, rows: np.ndarray) -> np.ndarray:
+        """One trial step in each lane that is not yet done. Return the lanes that go on."""
+        largest = self.largest(rows, self.gradient[rows])
+        if (stale := rows[(self.life[rows] <= 0) & (largest > self.tolerance)]).size:
+            self._refresh(stale)
+        gradient, hessians = self.gradient[rows], self.hessians[rows]
+        held = self.on_bound(rows, -gradient)
+        model = Quadratic(hessians, gradient, held, self.radius[rows])
+        self.remaining[rows] = model.newton
+        if (blocked := self.on_bound(rows, model.step) & ~held).any():
+            model = Quadratic(hessians, gradient, held | blocked, self.radius[rows])
+        # A small gradient with a long step is a flat tail. Follow it, to a bound if there is one.
+        settled = np.abs(self.remaining[rows]).max(axis=1) < 1e-2
+        going = np.flatnonzero((largest > np.where(settled, self.tolerance, 1e-9)) & (self.radius[rows] > 1e-16))
+        rows, gradient, hessians = rows[going], gradient[going], hessians[going]
+        if not rows.size:
+            return rows
+        target, trial = self._try(rows, model.step[going])
+        step = target - self.x[rows]
+        expected = gradient + times(hessians, step)
+        predicted = -((gradient + expected) * step).sum(axis=1) / 2
+        poor = np.isfinite(trial.value) & (self.value[rows] - trial.value < 0.6 * predicted) & (predicted > self.objective.rounding)
+        if self.objective.refresh == 1 and poor.any():
+            # In a narrow, curved valley a straight step climbs the wall. The surprise in the gradient leads back down.
+            bent = step[poor] + model.answer(trial.gradient.T[poor] - expected[poor], going[poor])
+            other, second = self._try(rows[poor], bent)
+            better = second.value < trial.value[poor]
+            lane = np.flatnonzero(poor)[better]
+            target[lane], trial.value[lane] = other[better], second.value[better]
+            trial.gradient[:, lane], trial.states[:, lane] = second.gradient[:, better], second.states[:, better]
+        self._judge(rows, target, trial, predicted, np.sqrt((step**2).sum(axis=1)), largest[going])
+        return rows[~self.folded[rows]]
+
+    def _judge(
+        self, rows: np.ndarray, target: np.ndarray, trial: Point, predicted: np.ndarray, length: np.ndarray, largest: np.ndarray
+    ) -> None:
+        """Accept or refuse each trial, and fit the radius to how well the quadratic model foresaw it."""
+        gain, radius = self.value[rows] - trial.value, self.radius[rows]
+        unclear = np.maximum(np.abs(gain), predicted) < self.objective.rounding
+        accepted = np.where(unclear, self.largest(rows, trial.gradient.T) < largest, gain > 0)
+        shrink = ~accepted | (~unclear & (gain < 0.2 * predicted))
+        grown = np.where(gain > 0.6 * predicted, np.clip(2 * length, radius, LARGEST_RADIUS), radius)
+        self.radius[rows] = np.where(shrink, 0.3 * np.where(length > 0, length, radius), grown)
+        self.radius[rows[~accepted & unclear & self.fresh[rows] & (largest < 5 * self.tolerance)]] = 0.0
+        self.life[rows] -= np.where(accepted, 1, ~self.fresh[rows] * max(1, self.objective.refresh // 2))
+        self.folded[rows] = accepted & trial.folding
+        moved, gradient = rows[accepted], trial.gradient.T[accepted]
+        if self.objective.refresh > 1:
+            self.hessians[moved] = bfgs(self.hessians[moved], target[accepted] - self.x[moved], gradient - self.gradient[moved])
+        self.x[moved], self.value[moved], self.gradient[moved] = target[accepted], trial.value[accepted], gradient
+        self.states[:, moved], self.fresh[moved] = trial.states[:, accepted], False
 
 
 def minimise(
@@ -79,79 +129,22 @@ def minimise(
     *,
     hessian: np.ndarray | None = None,
     tolerance: float = 1e-6,
-    iterations: int = 300,
-    first_radius: float = 1.0,
     advance: Callable[[float], object] | None = None,
 ) -> Search:
     """Minimise from `theta` in each lane. A `hessian` from a nearby optimum saves computing the first one.
 
     `advance` is told of progress, in lanes: a lane counts in part, by how far its gradient has fallen.
     """
-    count = lanes.count([theta, states, *bounds, *inputs.values()])
-    lower, upper = (lanes.spread(bound, count).T for bound in bounds)
-    x = np.clip(theta.T, lower, upper)
-    value, gradient, states, _ = objective.evaluate(x.T, lanes.spread(states, count), inputs)
-    gradient, states = gradient.T.copy(), states.copy()
-    size = x.shape[1]
-    hessians = np.tile(np.eye(size) if hessian is None else hessian, (count, 1, 1))
-    # Steps since a lane's Hessian was computed. A borrowed one gets a longer life, as a refit is soon done.
-    age = np.full(count, objective.refresh if hessian is None else 1 - objective.refresh * (objective.refresh > 1))
-    fresh, folded = np.zeros((2, count), dtype=bool)
-    radius, remaining = np.full(count, first_radius), np.zeros((count, size))
-
-    def on_bound(rows: np.ndarray, push: np.ndarray) -> np.ndarray:
-        return ((x[rows] <= lower[rows]) & (push <= 0)) | ((x[rows] >= upper[rows]) & (push >= 0))
-
-    reported = 0.0
-    active = np.flatnonzero(np.isfinite(value)) if size else np.arange(0)
-    for _ in range(iterations):
-        if not active.size:
+    s = _Searches(objective, theta, states, inputs, bounds, hessian, tolerance)
+    rows, reported = np.flatnonzero(np.isfinite(s.value)), 0.0
+    for _ in range(ITERATIONS):
+        if not rows.size:
             break
-        if (stale := active[age[active] >= objective.refresh]).size:
-            at = Point(value[stale], gradient[stale].T, states[:, stale])
-            computed = objective.hessian(x[stale].T, at, lanes.pick(inputs, stale))
-            good = (np.abs(computed) < 1e100).all(axis=(1, 2))
-            hessians[stale[good]], age[stale], fresh[stale] = computed[good], 0, True
-
-        held = on_bound(active, -gradient[active])
-        remaining[active], step = _steps(hessians[active], gradient[active], held, radius[active])
-        if (blocked := on_bound(active, step) & ~held).any():
-            step = _steps(hessians[active], gradient[active], held | blocked, radius[active])[1]
-        largest = np.abs(np.where(held, 0.0, gradient[active])).max(axis=1)
-        settled = np.abs(remaining[active]).max(axis=1) < 1e-2
-        going = (largest > np.where(settled, tolerance, 1e-9)) & (radius[active] > 1e-13)
-        active, step, held, largest = active[going], step[going], held[going], largest[going]
+        rows = s.iterate(rows)
         if advance is not None:
-            left = np.clip(np.log(largest / tolerance + 1) / np.log(100 / tolerance), 0, 1).sum()
-            advance(max(count - left - reported, 0))
-            reported = max(count - left, reported)
-        if not active.size:
-            break
-
-        target = np.clip(x[active] + step, lower[active], upper[active])
-        step = target - x[active]
-        trial = objective.evaluate(target.T, states[:, active], lanes.pick(inputs, active))
-        curved = np.einsum("li,lij,lj->l", step, hessians[active], step)
-        predicted = -(gradient[active] * step).sum(axis=1) - curved / 2
-        gain = value[active] - trial.value
-        flatter = np.abs(np.where(held, 0.0, trial.gradient.T)).max(axis=1) < largest
-        unclear = (np.abs(gain) < ROUNDING) & (predicted < ROUNDING)
-        accepted = np.where(unclear, flatter, gain > 0)
-        length = np.sqrt((step**2).sum(axis=1))
-        poor = ~accepted | (~unclear & (gain < 0.2 * predicted))
-        grown = np.where(gain > 0.6 * predicted, np.maximum(radius[active], 2 * length), radius[active])
-        radius[active] = np.where(poor, 0.3 * np.where(length > 0, length, radius[active]), np.minimum(grown, 4.0))
-        radius[active[~accepted & unclear & fresh[active] & (largest < 100 * tolerance)]] = 0.0
-        age[active[~accepted & ~fresh[active]]] += max(1, objective.refresh // 2)
-
-        moved = active[accepted]
-        if objective.refresh > 1:
-            hessians[moved] = _update(hessians[moved], step[accepted], trial.gradient.T[accepted] - gradient[moved])
-        x[moved], value[moved], gradient[moved] = target[accepted], trial.value[accepted], trial.gradient.T[accepted]
-        states[:, moved] = trial.states[:, accepted]
-        age[moved] += 1
-        fresh[moved] = False
-        folded[active] = accepted & trial.folding
-        active = active[~folded[active]]
-    held = on_bound(np.arange(count), -gradient)
-    return Search(x.T, Point(value, gradient.T, states, folded), held.T, remaining.T)
+            left = np.clip(np.log1p(s.largest(rows, s.gradient[rows]) / tolerance) / np.log(100 / tolerance), 0, 1)
+            done = max(len(s.value) - left.sum(), reported)
+            advance(done - reported)
+            reported = done
+    held = s.on_bound(np.arange(len(s.value)), -s.gradient)
+    return Search(s.x.T, Point(s.value, s.gradient.T, s.states, s.folded), held.T, s.remaining.T)

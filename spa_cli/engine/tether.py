@@ -15,6 +15,7 @@ class Tether:
     `state_variance`. The profile then agrees with the delta method near the optimum.
     """
 
+    rounding = 1e-7
     refresh = 5
 
     def __init__(self, objective: Objective, quantity: Quantities, target: float, state_variance: float, slack: float):
