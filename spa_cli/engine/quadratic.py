@@ -1,0 +1,54 @@
+"""The quadratic model behind the optimiser's steps. Every array here has the lanes first."""
+
+import numpy as np
+
+SMALLEST_CURVATURE = 1e-10
+
+
+def restrict(hessians: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The Hessians with the identity in the rows and columns of held parameters."""
+    if not held.any():
+        return hessians
+    return np.where(held[..., :, None] | held[..., None, :], np.eye(held.shape[-1]), hessians)
+
+
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("lij,lj->li", matrices, vectors)
+
+
+class Quadratic:
+    """Steps in the parameters that are not held. Negative curvature counts by its size."""
+
+    def __init__(self, hessians: np.ndarray, gradient: np.ndarray, held: np.ndarray, radius: np.ndarray) -> None:
+        values, vectors = np.linalg.eigh(restrict(hessians, held))
+        self._vectors = vectors * ~held[:, :, None]
+        values = np.maximum(np.abs(values), SMALLEST_CURVATURE)
+        along = times(self._vectors.mT, gradient)
+        self.newton = -times(self._vectors, along / values)
+        for _ in range(20):  # Hebden's iteration for the shift that brings the step to the radius
+            square = (along / values) ** 2
+            length = np.sqrt(square.sum(axis=1))
+            if not (long := length > 1.1 * radius).any():
+                break
+            slope = (square / values)[long].sum(axis=1)
+            values[long] += ((length[long] / radius[long] - 1) * length[long] ** 2 / slope)[:, None]
+        self._values = values
+        self.step = -times(self._vectors, along / values)
+        """The best step within the radius."""
+
+    def answer(self, gradient: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        """The step that another gradient would get in some of the lanes."""
+        vectors = self._vectors[lanes]
+        return -times(vectors, times(vectors.mT, gradient) / self._values[lanes])
+
+
+def bfgs(hessians: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The update for a change in the gradient, skipped in the lanes where the step met no positive curvature."""
+    product = times(hessians, step)
+    expected, seen = (product * step).sum(axis=1), (change * step).sum(axis=1)
+    good = (expected > 0) & (seen > 1e-8 * expected)
+    added, removed = (
+        np.where(good[:, None], x, 0.0) / np.sqrt(np.where(good, size, 1.0))[:, None]
+        for x, size in ((change, seen), (product, expected))
+    )
+    return hessians + added[:, :, None] * added[:, None] - removed[:, :, None] * removed[:, None]
