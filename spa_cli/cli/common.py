@@ -1,11 +1,17 @@
 """The argument and options that the commands share. An option that is not given is None, so that a preset can apply."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def shortened(path: Path) -> Path:
+    """From the working directory, if it lies under that."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def flag(name: str, text: str) -> Decorator:

@@ -5,6 +5,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+from spa_cli.cli.common import shortened
 from spa_cli.errors import InputError
 from spa_cli.output.run_directory import MANIFEST, RunDirectory
 
@@ -20,8 +21,9 @@ class Source:
     why: str = ""
 
     def __str__(self) -> str:
-        near = self.config.relative_to(Path.cwd()) if self.config.is_relative_to(Path.cwd()) else self.config
-        return shlex.join([str(near), *(word for override in self.overrides for word in ("--set", override))])
+        return shlex.join(
+            [str(shortened(self.config)), *(word for override in self.overrides for word in ("--set", override))]
+        )
 
 
 def source_of_run(run: Path, why: str) -> Source | None:
