@@ -1,0 +1,78 @@
+"""Several configs side by side. Their models may differ, so each panel holds those that have its quantity."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spa_cli.analyses.result import Result
+from spa_cli.output.figures import marks
+from spa_cli.output.figures.context import Context
+from spa_cli.output.figures.intervals import side_by_side
+from spa_cli.output.figures.labels import leading, literal, name_of, omitted, with_unit
+from spa_cli.output.figures.sheet import Sheet
+from spa_cli.output.figures.style import colour, line, marker
+
+SERIES = ("biomass", "ssb", "harvest_rate", "fbar", "recruitment", "B_Bmsy", "H_Hmsy")
+MOST_BANDS, MOST_QUANTITIES = 4, 12
+
+
+def _configs(result: Result) -> dict[str, str]:
+    """The label of each."""
+    rows = result["fit"].itertuples()
+    return {row.config: literal(row.config) + ("" if row.converged else " (not converged)") for row in rows}
+
+
+def _of_all(result: Result, context: Context) -> Context:
+    """The context's title is that of the first config alone."""
+    return replace(context, title=", ".join(_configs(result)))
+
+
+def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
+    configs = _configs(result)
+    banded = len(configs) <= MOST_BANDS
+    sheet = Sheet("trajectories", "Trajectories", _of_all(result, context), "Bands are 95% intervals." * banded, 2)
+    for name in SERIES:
+        if len(table := marks.rows_of(result["series"], name)):
+            axes = sheet.panel(y=with_unit(name, context))
+            for k, (config, label) in enumerate(configs.items()):
+                rows = table[table["config"] == config]
+                axes.plot(rows["year"], rows["estimate"], label=label, **line(k))
+                if banded:
+                    marks.band(axes, rows["year"], rows["lower"], rows["upper"], color=colour(k), alpha=0.15)
+            marks.log_if_wide(axes, table["estimate"], table["upper" if banded else "estimate"])
+    yield sheet
+
+
+def estimates(result: Result, context: Context) -> Iterator[Sheet]:
+    table = pd.concat([result["estimates"], result["status"]]).dropna(subset="estimate")
+    counts = table.groupby("quantity", sort=False).size()
+    shared = counts.index[counts > 1] if counts.max() > 1 else counts.index
+    names = leading(shared, context, MOST_QUANTITIES)
+    tables = {
+        label: table[table["config"] == config].set_index("quantity") for config, label in _configs(result).items()
+    }
+    note = "A yearly series is taken in the last catch year." + omitted(len(names), len(counts), "quantities")
+    if names:
+        yield side_by_side(tables, names, "estimates", "Estimates and 95% intervals", _of_all(result, context), note)
+
+
+def sensitivity(result: Result, context: Context) -> Iterator[Sheet]:
+    if (table := result.tables.get("sensitivity")) is None:
+        return
+    table = table.assign(size=table.filter(like="mean_abs_percent").max(axis=1))
+    names, configs = leading(table["target"], context, MOST_QUANTITIES), _configs(result)
+    note = omitted(len(names), table["target"].nunique(), "targets")
+    sheet = Sheet("sensitivity", "Sensitivity", _of_all(result, context), note, 2, marks.height_of_rows(len(names)))
+    for (scheme, by), rows in marks.groups(table, ["scheme", "by"]):
+        x = f"Mean absolute percent {'change' if scheme == 'deletion' else 'slope'}"
+        axes = sheet.panel(f"{scheme.capitalize()}, by {by}", x)
+        for k, (config, label) in enumerate(configs.items()):
+            sizes = rows[rows["config"] == config].set_index("target")["size"].reindex(names)
+            places = np.arange(len(names)) + 0.5 * ((k + 0.5) / len(configs) - 0.5)
+            marks.points(axes, sizes, places, label, color=colour(k), marker=marker(k), markersize=5)
+        marks.level(axes, 0, vertical=True)
+        marks.name_rows(axes, [name_of(name) for name in names], 1.2)
+        axes.grid(axis="y", color="#eeeeee")
+    yield sheet

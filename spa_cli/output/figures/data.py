@@ -1,0 +1,55 @@
+"""The data as the model sees them, and their contrast."""
+
+from collections.abc import Iterator
+
+from spa_cli.analyses.result import Result
+from spa_cli.output.figures import marks
+from spa_cli.output.figures.cases import styles_of
+from spa_cli.output.figures.context import Context
+from spa_cli.output.figures.labels import AGE, LAG, literal, unit_of, with_unit
+from spa_cli.output.figures.sheet import Sheet, pages
+from spa_cli.output.figures.style import BLUE, GREY, RED
+
+
+def overview(result: Result, context: Context) -> Iterator[Sheet]:
+    sheet, catch, indices = Sheet("data", "Data", context, columns=1), result["catch"], result["indices"]
+    if catch["catch"].notna().any():
+        axes = sheet.panel("Catch", y=with_unit("catch", context))
+        edges = [*(catch["year"] - 0.5), catch["year"].max() + 0.5]
+        axes.stairs(catch["catch"], edges, fill=True, color=GREY, alpha=0.7)
+    if (at_age := result.tables.get("catch_at_age")) is not None:
+        unit, largest = unit_of("numbers", context), at_age["catch"].max()
+        axes = sheet.panel(
+            f"Catch at age, in numbers (the largest bubble is {largest:,.0f}, in {unit or 'units'})", y=AGE
+        )
+        marks.bubbles(axes, at_age, "catch", largest, 15)
+    if len(indices):
+        summed = ", summed over ages" if indices["age"].notna().any() else ""
+        styles, names = styles_of(indices["index"]), indices["index"].unique()
+        heading = literal(names[0]) if len(names) == 1 else f"{len(names)} indices"
+        axes = sheet.panel(heading + summed, y="Index / its mean")
+        for name, rows in marks.groups(indices, "index"):
+            total = rows.groupby("year")["value"].sum()
+            # Years without a value break the line.
+            scaled = (total / total.mean()).reindex(range(int(total.index[0]), int(total.index[-1]) + 1))
+            usual = {"color": BLUE, "marker": "o", "alpha": 1 if len(names) == 1 else 0.25}
+            axes.plot(scaled.index, scaled, linewidth=0.9, markersize=3, **styles.get(name, usual))
+    if sheet.cells:
+        yield sheet
+
+
+def contrast(result: Result, context: Context) -> Iterator[Sheet]:
+    note = "An index that says something of the stock's size falls after high catches: a negative correlation."
+    series = marks.groups(result["contrast"], "index")
+    for sheet, own in pages(series, "contrast", "Correlation of each index with earlier catches", context, note):
+        for name, rows in own:
+            axes = sheet.panel(name, LAG, "Correlation")
+            axes.set_ylim(-1.05, 1.05)
+            threshold, lowest = rows["threshold"].iloc[0], rows[rows["strongest_negative"]]
+            axes.axhspan(-threshold, threshold, color=GREY, alpha=0.15, linewidth=0, label="Within chance (95%)")
+            marks.level(axes, 0)
+            marks.stems(axes, rows["lag"], rows["correlation"])
+            marks.points(axes, lowest["lag"], lowest["correlation"], "Strongest negative", color=RED, marker="D", ms=5)
+            for row in lowest.itertuples():
+                sheet.callout(row.lag, row.correlation, f"R² {row.r_squared:.2f}")
+        yield sheet

@@ -1,0 +1,94 @@
+"""The words and numbers that figures and the report show."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from spa_cli.output.figures.context import Context
+
+YEAR, AGE, LAG, DRAW = "Year", "Age", "Lag (years)", "Draw"
+
+NAMES = {
+    "biomass": "Biomass",
+    "ssb": "Spawning biomass",
+    "vulnerable_biomass": "Vulnerable biomass",
+    "harvest_rate": "Harvest rate",
+    "fbar": "Mean F",
+    "recruitment": "Recruitment",
+    "depletion": "Depletion",
+    "catch": "Catch",
+    "production": "Surplus production",
+    "process_error": "Process error",
+    "B_Bmsy": "B / Bmsy",
+    "H_Hmsy": "H / Hmsy",
+}
+IN_WEIGHT = ("catch", "production", "biomass", "ssb", "vulnerable_biomass", "K", "MSY", "Bmsy", "ssb0")
+IN_NUMBERS = ("recruitment", "recruits", "R0", "numbers", "survivors")
+YEARLY_RATES = ("harvest_rate", "fbar", "f", "r", "M", "H0", "Hmsy", "F01", "Fmax", "F40")
+
+
+def number(value: object) -> str:
+    """Four significant digits, but never an exponent for an ordinary large number."""
+    if value is None or pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.4g}"
+
+
+def tick(value: float, _position: object = None) -> str:
+    text = f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 and value % 1 == 0 else f"{value + 0.0:.6g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "\N{MINUS SIGN}")
+
+
+def literal(text: object) -> str:
+    """A user's text on one line. A legend would skip a label that starts with an underscore."""
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return f"\N{ZERO WIDTH SPACE}{line}" if line.startswith("_") else line
+
+
+def family(quantity: str) -> str:
+    """The model's own part of a name: `q` of `q[CPUE]`. Only this may go into a file name."""
+    return quantity.partition("[")[0]
+
+
+def name_of(quantity: str) -> str:
+    base = family(quantity)
+    return NAMES[base] + quantity[len(base) :].replace("[", " ").rstrip("]") if base in NAMES else literal(quantity)
+
+
+def unit_of(quantity: str, context: Context) -> str:
+    base = family(quantity)
+    if base in YEARLY_RATES:
+        return "per year"
+    return literal(context.units.get("catch" if base in IN_WEIGHT else "numbers" if base in IN_NUMBERS else "", ""))
+
+
+def with_unit(quantity: str, context: Context) -> str:
+    unit = unit_of(quantity, context)
+    return f"{name_of(quantity)} ({unit})" if unit else name_of(quantity)
+
+
+def case_label(index: Any = None, year: Any = None, age: Any = None) -> str:
+    """Such as `CPUE 1987` or `1987 age 3`."""
+    parts = ((index, "{}"), (year, "{:.0f}"), (age, "age {:.0f}"))
+    return literal(" ".join(form.format(value) for value, form in parts if pd.notna(value)))
+
+
+def main_series(present: Iterable[str], context: Context) -> list[str]:
+    """The stock's size, the rate of fishing and recruitment, as far as there are any."""
+    names = set(present)
+    return [name for name in (context.size_name, "harvest_rate", "fbar", "recruitment") if name in names]
+
+
+def leading(present: Iterable[str], context: Context, most: int) -> list[str]:
+    """The key quantities first, and the members of families, such as `q[CPUE]`, last."""
+    names = list(dict.fromkeys(present))
+    first = [*context.key_quantities, "B_Bmsy", "H_Hmsy", *main_series(names, context), "Bmsy", "Hmsy"]
+    return sorted(names, key=lambda name: first.index(name) if name in first else len(first) + ("[" in name))[:most]
+
+
+def omitted(shown: int, total: int, things: str) -> str:
+    return f" {shown} of {total} {things} are drawn; the tables hold all." if shown < total else ""

@@ -1,0 +1,104 @@
+"""What the fit says of the stock: trajectories, production, recruitment, selectivity and priors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spa_cli.analyses.estimates import Z95
+from spa_cli.analyses.result import Result
+from spa_cli.output.figures import marks
+from spa_cli.output.figures.cases import largest_cases
+from spa_cli.output.figures.context import Context
+from spa_cli.output.figures.labels import AGE, case_label, main_series, number, with_unit
+from spa_cli.output.figures.sheet import Sheet, pages
+from spa_cli.output.figures.style import BLUE, GREY, INK, RED, colour, line
+
+
+def _estimate(result: Result, quantity: str) -> float:
+    return marks.rows_of(result["estimates"], quantity)["estimate"].max()
+
+
+def _by_year(result: Result, *quantities: str) -> list:
+    return [marks.rows_of(result["series"], name).set_index("year")["estimate"] for name in quantities]
+
+
+def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
+    sheet = Sheet("stock", "Stock size and fishing", context, columns=1)
+    references = {context.size_name: "Bmsy", "harvest_rate": "Hmsy", "fbar": "F40"}
+    for name in main_series(result["series"]["quantity"], context):
+        axes = sheet.panel(y=with_unit(name, context))
+        marks.trajectory(axes, marks.rows_of(result["series"], name))
+        if reference := references.get(name):
+            value = _estimate(result, reference)
+            style = {} if name == context.size_name else {"color": RED, "linestyle": "-."}
+            marks.level(axes, value, f"{reference} = {number(value)}", **style)  # type: ignore[arg-type]
+    yield sheet
+
+
+def production(result: Result, context: Context) -> Iterator[Sheet]:
+    if (curve := result.tables.get("production_curve")) is None:
+        return
+    note = "A year's surplus production is its change in biomass plus its catch."
+    sheet = Sheet("production", "Production curve", context, note, width=6.5)
+    axes = sheet.panel(x=with_unit("biomass", context), y=with_unit("production", context))
+    axes.plot(curve["biomass"], curve["production"], color=BLUE, linewidth=2, label="Curve")
+    biomass, rate = _by_year(result, "biomass", "harvest_rate")
+    surplus = biomass.shift(-1) - biomass + rate * biomass
+    axes.plot(biomass, surplus, "o-", color=GREY, linewidth=0.5, markersize=2.5, label="Years")
+    msy, bmsy = _estimate(result, "MSY"), _estimate(result, "Bmsy")
+    marks.points(axes, [bmsy], [msy], f"MSY = {number(msy)} at Bmsy = {number(bmsy)}", color=RED, marker="D", ms=6)
+    for year in surplus.dropna().index[[0, -1]] if surplus.notna().any() else ():
+        sheet.callout(biomass[year], surplus[year], case_label(year=year))
+    yield sheet
+
+
+def process_errors(result: Result, context: Context) -> Iterator[Sheet]:
+    if len(rows := marks.rows_of(result["series"], "process_error")):
+        sheet = Sheet("process-errors", "Process errors", context, height=2.4)
+        axes = sheet.panel(y="Process error (log scale)")
+        marks.level(axes, 0)
+        marks.trajectory(axes, rows)
+        yield sheet
+
+
+def stock_and_recruits(result: Result, context: Context) -> Iterator[Sheet]:
+    size, recruits = _by_year(result, context.size_name, "recruitment")
+    if recruits.empty:
+        return
+    lag = int(np.nan_to_num(result["at_age"]["age"].min()))
+    pairs = size.to_frame("size").assign(recruits=recruits.set_axis(recruits.index - lag)).dropna()
+    note = f"Recruits at age {lag}, against the stock in the year in which they were spawned."
+    sheet = Sheet("stock-recruits", "Stock and recruits", context, note, width=6.5)
+    axes = sheet.panel(x=with_unit(context.size_name, context), y=with_unit("recruitment", context))
+    axes.plot(pairs["size"], pairs["recruits"], "o-", color=GREY, linewidth=0.5, mfc=BLUE, mec=BLUE, markersize=4)
+    axes.set_xlim(left=0)
+    for year in dict.fromkeys([*pairs.index[-1:], *pairs.index[:1], *largest_cases(pairs, "recruits").index]):
+        sheet.callout(pairs.at[year, "size"], pairs.at[year, "recruits"], case_label(year=year))
+    yield sheet
+
+
+def selectivity(result: Result, context: Context) -> Iterator[Sheet]:
+    table = result["at_age"]
+    curves = [part for part in marks.groups(table, "quantity") if part[0].startswith("selectivity")]
+    for sheet, own in pages(curves, "selectivity", "Selectivity", context, width=8.5 if len(curves) > 1 else 6.5):
+        for name, rows in own:
+            axes = sheet.panel(name.partition("[")[2][:-1], AGE, "Selectivity")
+            for k, (sex, curve) in enumerate(marks.groups(rows, "sex")):
+                label = sex.capitalize() if isinstance(sex, str) else "Estimate"
+                axes.plot(curve["age"], curve["estimate"], color=colour(k), linestyle=("-", "--")[k], label=label)
+                lower, upper = (curve["estimate"] + side * Z95 * curve["se"] for side in (-1, 1))
+                marks.band(axes, curve["age"], lower.clip(lower=0), upper, "95% interval", color=colour(k))
+        yield sheet
+
+
+def priors(result: Result, context: Context) -> Iterator[Sheet]:
+    note = "Where the two curves agree, the data have added little to the prior."
+    for sheet, own in pages(
+        marks.groups(result["priors"], "quantity"), "priors", "Priors and estimates", context, note
+    ):
+        for name, rows in own:
+            axes = sheet.panel(x=with_unit(name, context), y="Density", yticks=[])
+            axes.plot(rows["value"], rows["prior"], color=INK, linestyle="--", linewidth=1.1, label="Prior")
+            marks.band(axes, rows["value"], 0 * rows["value"], rows["estimate"], "Estimate's distribution", alpha=0.3)
+            marks.level(axes, _estimate(result, name), "Estimate", vertical=True, **line(0))
+        yield sheet
