@@ -1,6 +1,5 @@
 """The PNG figures of each folder, drawn from its result's tables alone."""
 
-import logging
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -71,7 +70,7 @@ def _plottable(result: Result) -> Result:
 
 
 def draw_figures(folder: str, result: Result, context: Context) -> dict[str, bytes]:
-    """The files, by name. A figure that cannot be drawn is reported and left out, so that it never costs the tables."""
+    """The files, by name. Figures that share a name, such as the pages of one, are numbered from the second on."""
     own, files, taken = _plottable(result), {}, Counter[str]()
 
     @cache
@@ -83,14 +82,10 @@ def draw_figures(folder: str, result: Result, context: Context) -> dict[str, byt
     with matplotlib.style.context(["default", style.settings()]), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for drawer in DRAWERS.get(folder, ()):
-            try:
-                for sheet in drawer(own, replace(context, sibling=sibling)):
-                    if result.summary.get("converged") is False:
-                        sheet.title += " (NOT CONVERGED)"
-                    taken[sheet.name.casefold()] += 1
-                    count = taken[sheet.name.casefold()]
-                    files[f"{sheet.name}{f'-{count}' if count > 1 else ''}.png"] = sheet.png()
-            except Exception as error:
-                message = "Note: a figure of %s (%s) could not be drawn: %r. The tables are complete."
-                logging.getLogger(__name__).warning(message, folder, drawer.__name__, error)
+            for sheet in drawer(own, replace(context, sibling=sibling)):
+                if result.summary.get("converged") is False:
+                    sheet.title += " (NOT CONVERGED)"
+                taken[sheet.name] += 1
+                number = f"-{taken[sheet.name]}" if taken[sheet.name] > 1 else ""
+                files[f"{sheet.name}{number}.png"] = sheet.png()
     return files

@@ -1,6 +1,7 @@
 """A value for each case, by year and series, by year and age, or by series alone, with the largest labelled."""
 
 from collections.abc import Iterator, Mapping
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,15 @@ from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import AGE, case_label, literal, omitted
 from spa_cli.output.figures.sheet import Sheet, pages
-from spa_cli.output.figures.style import BLUE, MOST_STYLES, colour, marker
+from spa_cli.output.figures.style import BLUE, MOST_STYLES, SMALL, colour, marker
 
 LABELLED, MOST_BARS = 3, 20
+CASE = ["index", "year", "age"]
 
 
 def largest_cases(rows: pd.DataFrame, value: str, count: int = LABELLED) -> pd.DataFrame:
     size = rows[value].abs()
-    return rows.loc[size[size > 0].nlargest(count).index]
+    return rows.loc[size[size > 0.1 * size.max()].nlargest(count).index]
 
 
 def styles_of(names: pd.Series) -> dict[str, dict]:
@@ -42,6 +44,11 @@ def panel_for_each_series(
     height = float(np.clip(0.11 * ages, 3 if len(parts) == 1 else 2, 4)) if columns else None
     diameter = 9 if ages > 15 or not columns else 18 if len(parts) == 1 else 13
     note += f" Bubble area: {y[0].lower()}{y[1:]}." if ages else ""
+    # Words beside a bubble would hide its neighbours, so it gets a letter, which the note explains.
+    letters = dict(zip(called, ascii_uppercase, strict=False))
+    if letters:
+        cases = ((letter, table.loc[row]) for row, letter in letters.items())
+        note += " Largest: " + "; ".join(f"{k}, {case_label(*x[CASE])} ({x[value]:.3g})" for k, x in cases) + "."
     for sheet, own in pages(parts, name, title, context, note, columns=columns, height=height):
         for heading, rows in own:
             if by_age := rows["age"].notna().any():
@@ -54,9 +61,9 @@ def panel_for_each_series(
                 marks.stems(axes, rows["year"], rows[value])
                 if largest > 0:
                     axes.set_ylim(-1.12 * largest * (table[value].min() < 0), 1.12 * largest)
-            for _, case in rows.loc[called.intersection(rows.index, sort=False)].iterrows():
-                where = case_label(None, case["year"], case["age"])
-                sheet.callout(case["year"], case["age" if by_age else value], f"{where}: {case[value]:.3g}")
+            for row in called.intersection(rows.index):
+                place = rows.at[row, "year"], rows.at[row, "age" if by_age else value]
+                axes.text(*place, letters[row], ha="center", va="center_baseline", size=SMALL, weight="bold")
         yield sheet
 
 
@@ -80,7 +87,7 @@ def case_sheets(
         bars = min(table["index"].nunique(), MOST_BARS)
         more = "" if by_year else omitted(bars, table["index"].nunique(), "series, those with the largest values,")
         height = None if by_year else marks.height_of_rows(bars)
-        sheet = Sheet(name, title, context, note + more, columns=2, height=height)
+        sheet = Sheet(name, title, context, note + more, columns=1 if by_year and len(flat) == 3 else 2, height=height)
         for (_, heading), rows in flat.items():
             if by_year:
                 _by_year(sheet, heading, rows, value, y, styles)

@@ -10,7 +10,7 @@ from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.intervals import side_by_side
-from spa_cli.output.figures.labels import leading, literal, name_of, omitted, with_unit
+from spa_cli.output.figures.labels import LAST_YEAR, leading, literal, name_of, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet
 from spa_cli.output.figures.style import colour, line, marker
 
@@ -35,7 +35,7 @@ def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("trajectories", "Trajectories", _of_all(result, context), "Bands are 95% intervals." * banded, 2)
     for name in SERIES:
         if len(table := marks.rows_of(result["series"], name)):
-            axes = sheet.panel(y=with_unit(name, context))
+            axes = sheet.panel(y=with_unit(name, context.units))
             for k, (config, label) in enumerate(configs.items()):
                 rows = table[table["config"] == config]
                 axes.plot(rows["year"], rows["estimate"], label=label, **line(k))
@@ -53,7 +53,7 @@ def estimates(result: Result, context: Context) -> Iterator[Sheet]:
     tables = {
         label: table[table["config"] == config].set_index("quantity") for config, label in _configs(result).items()
     }
-    note = "A yearly series is taken in the last catch year." + omitted(len(names), len(counts), "quantities")
+    note = LAST_YEAR + omitted(len(names), len(counts), "quantities")
     if names:
         yield side_by_side(tables, names, "estimates", "Estimates and 95% intervals", _of_all(result, context), note)
 

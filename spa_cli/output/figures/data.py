@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.cases import styles_of
@@ -10,19 +12,20 @@ from spa_cli.output.figures.labels import AGE, LAG, literal, unit_of, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
 from spa_cli.output.figures.style import BLUE, GREY, RED
 
+LONGEST_JOINED_GAP = 3
+
 
 def overview(result: Result, context: Context) -> Iterator[Sheet]:
     sheet, catch, indices = Sheet("data", "Data", context, columns=1), result["catch"], result["indices"]
     if catch["catch"].notna().any():
-        axes = sheet.panel("Catch", y=with_unit("catch", context))
+        axes = sheet.panel("Catch", y=with_unit("catch", context.units))
         edges = [*(catch["year"] - 0.5), catch["year"].max() + 0.5]
         axes.stairs(catch["catch"], edges, fill=True, color=GREY, alpha=0.7)
     if (at_age := result.tables.get("catch_at_age")) is not None:
-        unit, largest = unit_of("numbers", context), at_age["catch"].max()
-        axes = sheet.panel(
-            f"Catch at age, in numbers (the largest bubble is {largest:,.0f}, in {unit or 'units'})", y=AGE
-        )
+        largest = at_age["catch"].max()
+        axes = sheet.panel(f"Catch at age ({unit_of('numbers', context.units) or 'numbers'}), as bubble area", y=AGE)
         marks.bubbles(axes, at_age, "catch", largest, 15)
+        marks.bubble_key(axes, largest, 15, signed=False)
     if len(indices):
         summed = ", summed over ages" if indices["age"].notna().any() else ""
         styles, names = styles_of(indices["index"]), indices["index"].unique()
@@ -30,8 +33,9 @@ def overview(result: Result, context: Context) -> Iterator[Sheet]:
         axes = sheet.panel(heading + summed, y="Index / its mean")
         for name, rows in marks.groups(indices, "index"):
             total = rows.groupby("year")["value"].sum()
-            # Years without a value break the line.
-            scaled = (total / total.mean()).reindex(range(int(total.index[0]), int(total.index[-1]) + 1))
+            years = total.index.to_numpy()
+            breaks = years[:-1][np.diff(years) > LONGEST_JOINED_GAP] + 1
+            scaled = (total / total.mean()).reindex(np.union1d(years, breaks))
             usual = {"color": BLUE, "marker": "o", "alpha": 1 if len(names) == 1 else 0.25}
             axes.plot(scaled.index, scaled, linewidth=0.9, markersize=3, **styles.get(name, usual))
     if sheet.cells:

@@ -8,14 +8,13 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import DRAW, leading, main_series, name_of, omitted, with_unit
+from spa_cli.output.figures.labels import DRAW, LAST_YEAR, leading, main_series, name_of, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet
 from spa_cli.output.figures.style import BLUE, INK, RED, colour
 
 MOST_HISTOGRAMS, MOST_PAIRED, MOST_TRACES, MOST_CHAINS, MOST_POINTS = 12, 4, 8, 4, 1500
 TAIL = 0.005
 """The share of draws that a histogram leaves out at each end, so that a few wild ones do not flatten it."""
-LAST_YEAR = "A yearly series is taken in the last catch year."
 
 
 def _kind(result: Result) -> str:
@@ -35,13 +34,13 @@ def histograms(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("histograms", f"{_kind(result)} distributions", context, f"The central 99% of the draws. {note}")
     for name in names:
         axes, values, row = (
-            sheet.panel(x=with_unit(name, context), y="Draws"),
+            sheet.panel(x=with_unit(name, context.units), y="Draws"),
             result["draws"][name],
             quantiles.loc[name],
         )
         ends = values.quantile([TAIL, 1 - TAIL])
         spacing = np.geomspace if marks.log_if_spread(axes, ends) else np.linspace
-        edges = spacing(*ends, int(np.clip(np.sqrt(values.count()), 8, 40)))
+        edges = spacing(ends.min(), ends.max(), int(np.clip(np.sqrt(values.count()), 8, 40)))
         axes.stairs(np.histogram(values.dropna(), np.sort(edges))[0], edges, fill=True, color=BLUE, alpha=0.55)
         marks.level(axes, row["estimate"], "Estimate", vertical=True, color=RED, linestyle="-", linewidth=1.5)
         for end in ("q025", "q975"):
@@ -51,7 +50,7 @@ def histograms(result: Result, context: Context) -> Iterator[Sheet]:
 
 
 def pairs(result: Result, context: Context) -> Iterator[Sheet]:
-    names = _varying(result, context, MOST_PAIRED)[0]
+    names = _varying(result, context, min(MOST_PAIRED, len(context.key_quantities)))[0]
     if len(names) < 2:
         return
     draws, estimate = result["draws"][names].dropna(), result["quantiles"].set_index("quantity")["estimate"]
@@ -63,7 +62,7 @@ def pairs(result: Result, context: Context) -> Iterator[Sheet]:
             if column > row:
                 sheet.skip()
                 continue
-            axes = sheet.panel(x=with_unit(x, context), y=with_unit(y, context), from_zero=False)
+            axes = sheet.panel(x=with_unit(x, context.units), y=with_unit(y, context.units), from_zero=False)
             marks.points(axes, shown[x], shown[y], markersize=2.5, alpha=0.35, markeredgewidth=0)
             marks.points(axes, [estimate[x]], [estimate[y]], "Estimate", color=RED, marker="D", ms=6, mec="white")
             marks.log_if_spread(axes, shown[x])
@@ -74,7 +73,7 @@ def pairs(result: Result, context: Context) -> Iterator[Sheet]:
 def fans(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("trajectories", f"{_kind(result)} trajectories", context, columns=1)
     for name in main_series(result["series"]["quantity"], context):
-        axes, rows = sheet.panel(y=with_unit(name, context)), marks.rows_of(result["series"], name)
+        axes, rows = sheet.panel(y=with_unit(name, context.units)), marks.rows_of(result["series"], name)
         axes.plot(rows["year"], rows["q50"], color=BLUE, label="Median")
         axes.plot(rows["year"], rows["estimate"], color=INK, linestyle="--", linewidth=1, label="Estimate")
         marks.band(axes, rows["year"], rows["q05"], rows["q95"], "90% interval", alpha=0.25)
@@ -90,7 +89,7 @@ def traces(result: Result, context: Context) -> Iterator[Sheet]:
     for name in names:
         row = marks.rows_of(quantiles, name).iloc[0]
         mixing = f": R-hat {row['rhat']:.3f}, {row['ess']:.0f} effective" if pd.notna(row["rhat"] + row["ess"]) else ""
-        axes = sheet.panel(name_of(name) + mixing, DRAW, with_unit(name, context), from_zero=False)
+        axes = sheet.panel(name_of(name) + mixing, DRAW, with_unit(name, context.units), from_zero=False)
         for k, (chain, draws) in enumerate(chains[:MOST_CHAINS]):
             axes.plot(draws["draw"], draws[name], color=colour(k), linewidth=0.7, alpha=0.8, label=f"Chain {chain:.0f}")
         marks.log_if_spread(axes, result["draws"][name], "y")

@@ -6,9 +6,9 @@ import pandas as pd
 
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
-from spa_cli.output.figures.cases import case_sheets, largest_cases, styled, styles_of
+from spa_cli.output.figures.cases import CASE, case_sheets, largest_cases, styled, styles_of
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import case_label, family, leading, name_of, number, omitted
+from spa_cli.output.figures.labels import LAST_YEAR, case_label, family, leading, name_of, number, omitted
 from spa_cli.output.figures.sheet import Sheet
 from spa_cli.output.figures.style import BLUE, GREY
 
@@ -25,17 +25,24 @@ DISTANCES = {
     "covariance_ratio": "Covariance ratio less 1",
 }
 MOST_TARGETS = 10
+NEGLIGIBLE = 1e-4
 
 
 def _targets(table: pd.DataFrame, context: Context) -> tuple[dict[tuple[str, str], pd.DataFrame], str]:
     """The rows of each target that there is room for, and a note on any others."""
     rows = dict(marks.groups(table, "target"))
     names = leading(rows, context, MOST_TARGETS)
-    return {(family(x), name_of(x)): rows[x] for x in names}, omitted(len(names), len(rows), "targets")
+    return {(family(x), name_of(x)): rows[x] for x in names}, f" {LAST_YEAR}" + omitted(
+        len(names), len(rows), "targets"
+    )
 
 
 def slopes(result: Result, context: Context) -> Iterator[Sheet]:
-    parts, more = _targets(result["slopes"], context)
+    table = result["slopes"]
+    # A parameter may absorb a change whole, as q does that of a whole series. What is left is rounding error.
+    noise = table["percent_slope"].abs() < NEGLIGIBLE
+    parts, more = _targets(table.assign(percent_slope=table["percent_slope"].mask(noise, 0.0)), context)
+    more += " No slope differs from 0." if noise.all() else ""
     title = f"Influence of {INPUTS[result.summary['scheme']]}"
     note = "A percent slope of 10 means that a 1% rise in that input raises the target by 0.1%." + more
     yield from case_sheets(parts, "percent_slope", "slopes", title, context, "Percent slope", note)
@@ -76,23 +83,23 @@ def changes(result: Result, context: Context) -> Iterator[Sheet]:
 
 def against_local(result: Result, context: Context) -> Iterator[Sheet]:
     parts, more = _targets(result["changes"], context)
-    note = "Points on the line are deletions that the slopes predict exactly." + _failures(result) + more
+    note = (
+        "Points on the line are deletions that the slopes predict exactly. In brackets: the correlation."
+        + _failures(result)
+        + more
+    )
     sheet = Sheet("deletion-against-local", "Deletion against local influence", context, note, height=1.9)
     styles = styles_of(result["changes"]["index"])
     correlation = result["summary"].set_index("target")["correlation_with_local"]
     for (_, heading), rows in parts.items():
         r = correlation[rows["target"].iloc[0]]
-        axes = sheet.panel(
-            heading + (f", r = {r:.2f}" if pd.notna(r) else ""), "Predicted change (%)", "Refit (%)", False
-        )
+        axes = sheet.panel(heading + (f" ({r:.2f})" if pd.notna(r) else ""), "Predicted change (%)", "Refit (%)", False)
         for own, style in styled(rows, styles):
             marks.points(axes, own["local_percent_change"], own["percent_change"], alpha=0.8, **style)
         ends = rows["local_percent_change"].agg(["min", "max"])
         axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
         for _, case in largest_cases(rows, "percent_change", 2).iterrows():
-            sheet.callout(
-                *case[["local_percent_change", "percent_change"]], case_label(*case[["index", "year", "age"]])
-            )
+            sheet.callout(case["local_percent_change"], case["percent_change"], case_label(*case[CASE]))
     yield sheet
 
 

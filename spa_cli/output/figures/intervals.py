@@ -8,7 +8,7 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import leading, number, omitted, with_unit
+from spa_cli.output.figures.labels import LAST_YEAR, leading, number, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
 from spa_cli.output.figures.style import BLUE, RED, colour, marker
 
@@ -18,11 +18,13 @@ MOST_QUANTITIES = 9
 
 def profiles(result: Result, context: Context) -> Iterator[Sheet]:
     cut_off, ends = result.summary["cut_off"], result["intervals"].set_index("quantity")
-    for sheet, own in pages(marks.groups(result["curve"], "quantity"), "profiles", "Likelihood profiles", context):
+    for sheet, own in pages(
+        marks.groups(result["curve"], "quantity"), "profiles", "Likelihood profiles", context, LAST_YEAR
+    ):
         for name, rows in own:
             estimate, lower, upper = ends.loc[name, ["estimate", "lower", "upper"]]
             heading = f"{number(estimate)} ({number(lower) or 'no end'} to {number(upper) or 'no end'})"
-            axes = sheet.panel(heading, with_unit(name, context), "Rise in objective")
+            axes = sheet.panel(heading, with_unit(name, context.units), "Rise in objective")
             axes.plot(rows["value"], rows["objective"] - result.summary["objective"], color=BLUE, label="Profile")
             marks.level(axes, cut_off, f"Cut-off, {cut_off:.2f}")
             span = np.fmax(lower, rows["value"].min()), np.fmin(upper, rows["value"].max())
@@ -52,7 +54,7 @@ def side_by_side(
     """A panel for each quantity, with a row for each table, which is indexed by quantity."""
     sheet = Sheet(name, title, context, note, height=marks.height_of_rows(len(tables)))
     for quantity in names:
-        axes, seen = sheet.panel(x=with_unit(quantity, context), yticks=[], ylim=(len(tables) - 0.4, -0.6)), []
+        axes, seen = sheet.panel(x=with_unit(quantity, context.units), yticks=[], ylim=(len(tables) - 0.4, -0.6)), []
         for k, (label, table) in enumerate(tables.items()):
             if quantity in table.index:
                 values = table.loc[quantity, ["estimate", "lower", "upper"]].tolist()
@@ -71,7 +73,7 @@ def methods(result: Result, context: Context) -> Iterator[Sheet]:
     profiled = list(tables[METHODS["profile"]].index) if METHODS["profile"] in tables else []
     usual = leading(own.index[own["upper"] > own["lower"]], context, MOST_QUANTITIES)
     wanted = list(dict.fromkeys([*profiled, *usual]))
-    note = "Points are estimates, or the medians of draws. A yearly series is taken in the last catch year."
+    note = f"Points are estimates, or the medians of draws. {LAST_YEAR}"
     note += omitted(min(len(profiled), MOST_QUANTITIES), len(profiled), "profiles")
     if wanted:
         yield side_by_side(tables, wanted[:MOST_QUANTITIES], "intervals", "95% intervals by method", context, note)

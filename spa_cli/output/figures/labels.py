@@ -1,7 +1,7 @@
 """The words and numbers that figures and the report show."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from spa_cli.output.figures.context import Context
 
 YEAR, AGE, LAG, DRAW = "Year", "Age", "Lag (years)", "Draw"
+LAST_YEAR = "A yearly series is taken in the last catch year."
 
 NAMES = {
     "biomass": "Biomass",
@@ -59,15 +60,15 @@ def name_of(quantity: str) -> str:
     return NAMES[base] + quantity[len(base) :].replace("[", " ").rstrip("]") if base in NAMES else literal(quantity)
 
 
-def unit_of(quantity: str, context: Context) -> str:
+def unit_of(quantity: str, units: Mapping[str, str]) -> str:
     base = family(quantity)
     if base in YEARLY_RATES:
         return "per year"
-    return literal(context.units.get("catch" if base in IN_WEIGHT else "numbers" if base in IN_NUMBERS else "", ""))
+    return literal(units.get("catch" if base in IN_WEIGHT else "numbers" if base in IN_NUMBERS else "", ""))
 
 
-def with_unit(quantity: str, context: Context) -> str:
-    unit = unit_of(quantity, context)
+def with_unit(quantity: str, units: Mapping[str, str]) -> str:
+    unit = unit_of(quantity, units)
     return f"{name_of(quantity)} ({unit})" if unit else name_of(quantity)
 
 
@@ -91,4 +92,4 @@ def leading(present: Iterable[str], context: Context, most: int) -> list[str]:
 
 
 def omitted(shown: int, total: int, things: str) -> str:
-    return f" {shown} of {total} {things} are drawn; the tables hold all." if shown < total else ""
+    return f" Shown: {shown} of {total} {things}." if shown < total else ""

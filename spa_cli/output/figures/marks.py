@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from spa_cli.output.figures.labels import literal
+from spa_cli.output.figures.labels import literal, tick
 from spa_cli.output.figures.style import BLUE, GREY, INK, RED, shorten
 
 WIDEST_LINEAR_BAND = 10
@@ -72,7 +72,7 @@ def bubble_key(axes: Axes, largest: float, diameter: float, signed: bool = True)
         signs = (("+", BLUE, f"{BLUE}99"), ("\N{MINUS SIGN}", RED, f"{RED}22"))
         for sign, colour, fill in signs if signed else (("", *signs[0][1:]),):
             style = {"ms": diameter * np.sqrt(size / largest), "mfc": fill, "mec": colour, "mew": 0.6}
-            axes.plot([], [], "o", label=f"{sign}{size:g}", **style)  # type: ignore[arg-type]
+            axes.plot([], [], "o", label=f"{sign}{tick(size)}", **style)
 
 
 def name_rows(axes: Axes, names: Sequence[str], inches: float = 1.5) -> None:

@@ -35,9 +35,9 @@ def fitted(result: Result, context: Context) -> Iterator[Sheet]:
     count = result.summary["n_index"]
     indices, catches = result["residuals"].iloc[:count], result["residuals"].iloc[count:]
     yield from _against_fitted(indices, "indices", "Observed and fitted indices", "Index", context)
-    y = with_unit("catch", context)
+    y = with_unit("catch", context.units)
     if catches["age"].notna().any():
-        y = f"Catch ({unit_of('numbers', context) or 'numbers'})"
+        y = f"Catch ({unit_of('numbers', context.units) or 'numbers'})"
     yield from _against_fitted(catches, "catches", "Observed and fitted catches", y, context)
 
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
 from spa_cli.output.figures.labels import AGE, DRAW, LAG, YEAR, tick
 from spa_cli.output.figures.style import DPI, GREY, SMALL, shorten, width_of
 
 WHOLE = (YEAR, AGE, LAG, DRAW)
+MOST_TICKS = 7
+LABEL_ROOM = 0.2
 
 
 @dataclass
@@ -42,29 +44,38 @@ class Panel:
             axes.set_ylim(data.y0 - 0.8, data.y1 + 0.8)
         elif self.from_zero and axes.get_yscale() == "linear" and axes.get_autoscaley_on() and data.y0 >= 0:
             axes.set_ylim(0, axes.get_ylim()[1] * 1.02, auto=None)
-        _set_ticks(axes.xaxis, int(np.clip(width / 0.62, 3, 8)), self.x in WHOLE)
-        _set_ticks(axes.yaxis, int(np.clip(height / 0.38, 3, 6)) + 2 * (self.y == AGE), self.y in WHOLE)
+        _set_ticks(axes.xaxis, width, self.x in WHOLE)
+        _set_ticks(axes.yaxis, height, self.y in WHOLE)
 
-    def tick_width(self) -> float:
-        """That of the widest label on the y axis."""
+    def left_room(self) -> float:
+        """In inches, for the y axis' ticks and label."""
         axis = self.axes.yaxis
         labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
-        return max(map(width_of, labels), default=0.0)
+        return max(map(width_of, labels), default=0.0) + 0.1 + self.label_room()
+
+    def label_room(self) -> float:
+        return LABEL_ROOM + 0.15 * self.y.count("\n") if self.y else 0.0
 
     def write_callouts(self) -> None:
-        """Each label takes the first place around its point that is inside the panel and free, or is left out."""
-        frame, taken = self.axes.bbox, list[Bbox]()
-        points = self.axes.transData.transform([(x, y) for x, y, _ in self.callouts]) if self.callouts else []
-        marks = [Bbox.from_bounds(px - 3, py - 3, 6, 6) for px, py in points]
-        for (x, y, words), (px, py) in zip(self.callouts, points, strict=True):
-            text = shorten(words, 0.55 * frame.width / DPI, SMALL - 1)
-            width, height = width_of(text, SMALL - 1) * DPI + 2, 14
-            for dx, dy in ((dx, dy) for dy in (0, 13, -13, 27, -27, 41, -41) for dx in (11, -11 - width)):
+        """Each label takes the free place near its point that hides the fewest marks, or is left out."""
+        if not self.callouts:
+            return
+        frame, to_pixels, taken = self.axes.bbox, self.axes.transData.transform, list[Bbox]()
+        marked = [np.asarray(line.get_xydata()) for line in self.axes.lines if line.get_marker() != "None"]
+        marks = to_pixels(np.vstack([np.empty((0, 2)), *marked]))
+        for x, y, words in self.callouts:
+            text = shorten(words, 0.7 * frame.width / DPI, SMALL - 1)
+            width, height, (px, py) = width_of(text, SMALL - 1) * DPI + 2, 14, to_pixels((x, y))
+            places = []
+            for dx, dy in ((dx, dy) for dy in (0, 14, -14, 28, -28, 42, -42) for dx in (11, -11 - width)):
                 box = Bbox.from_bounds(px + dx, py + dy - height / 2, width, height)
-                if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken + marks):
-                    taken.append(box)
-                    self._annotate(text, (x, y), (dx, dy))
-                    break
+                if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
+                    hidden = ((marks + 3 > box.min) & (marks - 3 < box.max)).all(axis=1).sum()
+                    places.append((hidden, box, (dx, dy)))
+            if places:
+                _, box, offset = min(places, key=lambda place: place[0])
+                taken.append(box)
+                self._annotate(text, (x, y), offset)
 
     def _annotate(self, text: str, point: tuple[float, float], offset: tuple[float, float]) -> None:
         leader = {"arrowstyle": "-", "color": GREY, "lw": 0.6, "shrinkA": 0, "shrinkB": 1, "patchA": None}
@@ -80,15 +91,22 @@ class Panel:
         )
 
 
-def _set_ticks(axis: Axis, count: int, whole: bool) -> None:
+def _set_ticks(axis: Axis, inches: float, whole: bool) -> None:
+    """As many round values as have room. They are fixed here, as matplotlib would seek them anew at each use."""
     if isinstance(axis.get_major_locator(), FixedLocator | NullLocator):
         return
     low, high = sorted(axis.get_view_interval())
-    axis.set_minor_locator(NullLocator())
     if axis.get_scale() == "log" and high > 8 * low:
-        decades = np.log10(high / low)
-        steps = (1, 2, 5) if 3 * decades <= count + 1 else (1, 3) if 2 * decades <= count + 1 else (1,)
-        axis.set_major_locator(LogLocator(subs=steps, numticks=count + 1 if len(steps) == 1 else 99))
+        choices: list[Locator] = [LogLocator(subs=steps, numticks=99) for steps in ((1, 2, 5), (1, 3))]
+        choices = [*choices * (high < 1e3 * low), *(LogLocator(numticks=count) for count in (8, 5, 3))]
     else:
-        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 2))
+        choices = [MaxNLocator(n, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole) for n in (9, 6, 4, 2)]
+    for locator in choices:
+        ticks = [x for x in locator.tick_values(low, high) if low <= x <= high]
+        longest = max((len(tick(x)) for x in ticks), default=0)
+        room = 0.3 if axis.axis_name == "y" else 0.07 * longest + 0.16  # type: ignore[attr-defined]
+        if len(ticks) <= MOST_TICKS and (len(ticks) - 0.5) * room <= inches:
+            break
+    axis.set_major_locator(FixedLocator(ticks))
+    axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(tick))

@@ -7,7 +7,7 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import literal, main_series, name_of, omitted, unit_of, with_unit
+from spa_cli.output.figures.labels import literal, main_series, name_of, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
 from spa_cli.output.figures.style import BLUE, GREY, INK, MOST_STYLES, colour, line, marker
 
@@ -20,7 +20,7 @@ EVENTS = {
     "catch_not_met": "Target not met",
 }
 HISTORY_YEARS = 30
-PROBABILITY = {"y": "Probability", "ylim": (-0.04, 1.04)}
+PROBABILITY: dict = {"y": "Probability", "ylim": (-0.04, 1.04)}
 
 
 def _history(context: Context, quantity: str, first_projected: float) -> pd.DataFrame | None:
@@ -37,11 +37,11 @@ def fans(result: Result, context: Context) -> Iterator[Sheet]:
     for name in [*(x for x in main_series(series["quantity"], context) if x != "recruitment"), "catch"]:
         table = marks.rows_of(series, name)
         past = _history(context, name, table["year"].min())
-        title, y = f"Projected {name_of(name)[0].lower()}{name_of(name)[1:]}", with_unit(name, context)
+        title, y = f"Projected {name_of(name)[0].lower()}{name_of(name)[1:]}", with_unit(name, context.units)
         for sheet, own in pages(marks.groups(table, "scenario"), f"projection-{name}", title, context):
             for scenario, rows in own:
                 shared = sheet.panels[0].axes if sheet.panels else None
-                axes = sheet.panel(scenario, y=y if len(own) < 5 else unit_of(name, context) or y, sharey=shared)
+                axes = sheet.panel(scenario, y=y, sharey=shared)
                 if past is not None and len(past):
                     axes.plot(past["year"], past["estimate"], color=INK, linewidth=1.2, label="History")
                     marks.band(axes, past["year"], past["lower"], past["upper"], "95% interval", color=GREY)
@@ -54,7 +54,8 @@ def fans(result: Result, context: Context) -> Iterator[Sheet]:
                 if result.summary["draws"] > 1:
                     marks.band(axes, rows["year"], rows["q25"], rows["q75"], "50% of draws", alpha=0.3)
                     marks.band(axes, rows["year"], rows["q05"], rows["q95"], "90% of draws", alpha=0.15)
-                marks.log_if_wide(axes, table["q50"], table["q95"])
+                centres = pd.concat([table["q50"], None if past is None else past["estimate"]])
+                marks.log_if_wide(axes, centres, table["q95"])
             yield sheet
 
 
@@ -62,15 +63,18 @@ def risk_by_year(result: Result, context: Context) -> Iterator[Sheet]:
     scenarios = result["risk"]["scenario"].unique()
     note = omitted(min(len(scenarios), MOST_STYLES), len(scenarios), "scenarios")
     sheet = Sheet("risk-by-year", "Risk by year", context, note)
-    for event, rows in marks.groups(result["risk"], "event"):
-        axes = sheet.panel(EVENTS.get(event, event), **PROBABILITY)  # type: ignore[arg-type]
+    risk = result["risk"]
+    # The first year's stock is the present one.
+    risk = risk[(risk["event"] != "B_above_present") | (risk["year"] > risk["year"].min())]
+    for event, rows in marks.groups(risk, "event"):
+        axes = sheet.panel(EVENTS.get(event, event), **PROBABILITY)
         for k, (scenario, own) in enumerate(marks.groups(rows, "scenario")[:MOST_STYLES]):
             axes.plot(own["year"], own["probability"], marker=marker(k), ms=3, label=literal(scenario), **line(k))
     yield sheet
 
 
 def risk_against_catch(result: Result, context: Context) -> Iterator[Sheet]:
-    """Scenarios of one kind are joined. A constant catch stands at its target, as a stock that collapses yields less."""
+    """Scenarios of one kind are joined. A constant catch stands at its target, as a collapsed stock yields less."""
     risk, catches = result["risk"], marks.rows_of(result["series"], "catch")
     table = catches.groupby("scenario", sort=False)[["q50"]].mean()
     if len(table) < 2:
@@ -82,10 +86,10 @@ def risk_against_catch(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("risk-against-catch", "Risk against catch", context, note)
     for event, rows in marks.groups(risk, "event"):
         year = rows["year"].max()
-        heading, x = f"{EVENTS.get(event, event)}, {year:.0f}", with_unit("catch", context)
-        axes = sheet.panel(heading, x, **PROBABILITY)  # type: ignore[arg-type]
+        heading, x = f"{EVENTS.get(event, event)}, {year:.0f}", with_unit("catch", context.units)
+        axes = sheet.panel(heading, x, **PROBABILITY)
         chance = rows[rows["year"] == year].set_index("scenario")["probability"]
         for k, (kind, own) in enumerate(marks.groups(table, "kind")):
-            label = f"Scenarios of {kind.replace('_', ' ')}" if len(own) > 1 else own.index[0]
+            label = f"{kind} scenarios" if len(own) > 1 else own.index[0]
             axes.plot(own["catch"], chance[own.index], color=colour(k), marker=marker(k), ms=4.5, label=label)
     yield sheet

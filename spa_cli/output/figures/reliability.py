@@ -21,12 +21,12 @@ def jitter(result: Result, context: Context) -> Iterator[Sheet]:
     runs, summary = result["runs"].sort_values("objective", ignore_index=True), result.summary
     found = len(result["optima"])
     note = (
-        f"{summary['starts']} starts found {found} optim{'um' if found == 1 else 'a'}; {summary['failed']} found none."
+        f"{summary['starts']} starts found {found} optim{'um' if found == 1 else 'a'}, and {summary['failed']} failed."
     )
     sheet = Sheet("jitter", "Refits from scattered starts", context, note)
     runs["rise"] = runs["objective"] - summary["objective"]
     for name in ("rise", *(name for name in context.key_quantities if name in runs)):
-        y = "Objective less the fit's" if name == "rise" else with_unit(name, context)
+        y = "Objective less the fit's" if name == "rise" else with_unit(name, context.units)
         axes, good = sheet.panel(x="Start, best first", y=y), runs["converged"]
         marks.points(axes, runs.index[good] + 1, runs.loc[good, name], "Converged")
         marks.points(axes, runs.index[~good] + 1, runs.loc[~good, name], "Did not converge", color=RED, marker="x")
@@ -76,5 +76,5 @@ def truth(result: Result, context: Context) -> Iterator[Sheet]:
         sheet = Sheet("truth", "The simulated stock", context, columns=1)
         for name in main_series(table["quantity"], context):
             rows = marks.rows_of(table, name)
-            sheet.panel(y=with_unit(name, context)).plot(rows["year"], rows["truth"], color=BLUE)
+            sheet.panel(y=with_unit(name, context.units)).plot(rows["year"], rows["truth"], color=BLUE)
         yield sheet

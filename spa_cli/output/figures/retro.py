@@ -34,7 +34,7 @@ def _peels(axes: Axes, rows: pd.DataFrame, count: int) -> None:
             axes.plot(own["year"], own["estimate"], color=INK, linewidth=1.8, label="All years", zorder=3)
         else:
             label = f"Peel {peel:.0f}" if count <= MOST_NAMED_PEELS or peel in (1, count) else ""
-            style = {"color": shade(int(peel) - 1, count), "marker": "o", "markevery": [-1], "markersize": 4.5}
+            style: dict = {"color": shade(int(peel) - 1, count), "marker": "o", "markevery": [-1], "markersize": 4.5}
             axes.plot(own["year"], own["estimate"], linewidth=1.2, label=label, **style)
     limits = axes.dataLim.frozen()
     for own in failed:
@@ -55,7 +55,7 @@ def pattern(result: Result, context: Context) -> Iterator[Sheet]:
     for name in main_series(series["quantity"], context):
         flag = ", outside the usual limits" if rho.at[name, "flagged"] else ""
         for heading, first in ((f"Mohn's {_rho(rho.at[name, 'rho'])}{flag}", -np.inf), ("The last years", start)):
-            axes = sheet.panel(heading, y=with_unit(name, context))
+            axes = sheet.panel(heading, y=with_unit(name, context.units))
             if fit is not None:
                 full = marks.rows_of(fit["series"], name).loc[lambda x, first=first: x["year"] >= first]
                 marks.band(axes, full["year"], full["lower"], full["upper"], "95% interval, all years", color=GREY)
@@ -76,7 +76,7 @@ def before_and_after(result: Result, context: Context) -> Iterator[Sheet]:
             for row in summary.itertuples()
         }
         for scheme, heading in headings.items():
-            axes = sheet.panel(heading, y=with_unit(name, context))
+            axes = sheet.panel(heading, y=with_unit(name, context.units))
             _peels(axes, series[series["scheme"] == scheme], result.summary["peels"])
         if (top := series.loc[series["converged"], "estimate"].max()) > 0:
             for panel in sheet.panels:

@@ -17,12 +17,12 @@ from PIL import Image
 
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import YEAR, literal, omitted
-from spa_cli.output.figures.panel import Panel
+from spa_cli.output.figures.panel import LABEL_ROOM, Panel
 from spa_cli.output.figures.style import DPI, SMALL, TEXT, shorten, width_of
 
 Item = TypeVar("Item")
 
-EDGE, TITLE_ROOM, TICK_ROOM, LABEL_ROOM, LINE = 0.15, 0.32, 0.26, 0.2, 0.17
+EDGE, TITLE_ROOM, TICK_ROOM, LINE = 0.15, 0.32, 0.26, 0.17
 PANEL_HEIGHTS = {1: 2.2, 2: 2.0, 3: 1.5, 4: 1.2}
 PANELS_PER_PAGE, MOST_PAGES = 24, 2
 
@@ -74,18 +74,17 @@ class Sheet:
 
     def _lay_out(self) -> None:
         count = len(self.cells)
-        columns = min(count, self.columns or (2 if count <= 4 else 3 if count <= 15 else 4))
+        columns = min(count, self.columns or (2 if count in (2, 4) else 3 if count <= 15 else 4))
         height = self.height or (3.4 if count == 1 else PANEL_HEIGHTS[min(columns, 4)])
         spans = np.array([p.axes.dataLim.intervalx for p in self.panels if p.x == YEAR and not p.is_empty])
         years = (spans.min(), spans.max()) if self.same_years and len(spans) else None
         for panel in self.panels:
             panel.set_scales(self.width / columns - 0.7, height, years)
+            if width_of(panel.y, TEXT) > height + EDGE:
+                panel.y = panel.y.replace(" (", "\n(", 1)
         self._drop_repeated_labels(columns)
 
-        gutters = [
-            max((EDGE + p.tick_width() + 0.1 + LABEL_ROOM * bool(p.y) for p in self.cells[k::columns] if p), default=0)
-            for k in range(columns)
-        ]
+        gutters = [max((EDGE + p.left_room() for p in self.cells[k::columns] if p), default=0) for k in range(columns)]
         width = (self.width - sum(gutters) - 2 * EDGE) / columns
         rows = [[p for p in self.cells[k : k + columns] if p] for k in range(0, count, columns)]
         top, bottoms = self._write_heading(), []
@@ -115,7 +114,8 @@ class Sheet:
         room, top = self.width - 2 * EDGE, EDGE
         lines = [(self.title, 12.0, "black"), (self.stock, TEXT, "#444444")]
         lines += [(text, SMALL, "#555555") for text in textwrap.wrap(self.note.strip(), int(room * 16))]
-        from_top = self.figure.dpi_scale_trans + ScaledTranslation(0, 1, self.figure.transFigure)
+        corner = ScaledTranslation(0, 1, self.figure.transFigure)  # type: ignore[arg-type]
+        from_top = self.figure.dpi_scale_trans + corner
         for text, size, colour in lines:
             top += size / 72
             self.figure.text(EDGE, -top, shorten(text, room, size), size=size, color=colour, transform=from_top)
@@ -141,9 +141,9 @@ def _write_labels(panel: Panel, width: float, height: float, gutter: float) -> N
     axes = panel.axes
     axes.set_title(shorten(panel.title, width + EDGE, TEXT))
     axes.set_xlabel(shorten(panel.x, width + EDGE, TEXT))
-    axes.set_ylabel(shorten(panel.y, height + TITLE_ROOM + EDGE, TEXT))
+    axes.set_ylabel("\n".join(shorten(line, height + TITLE_ROOM, TEXT) for line in panel.y.splitlines()))
     axes.xaxis.set_label_coords(0.5, -TICK_ROOM / height)
-    axes.yaxis.set_label_coords(-(gutter - EDGE - LABEL_ROOM + 0.05) / width, 0.5)
+    axes.yaxis.set_label_coords(-(gutter - EDGE - panel.label_room() + 0.05) / width, 0.5)
     panel.write_callouts()
 
 

@@ -26,7 +26,7 @@ def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("stock", "Stock size and fishing", context, columns=1)
     references = {context.size_name: "Bmsy", "harvest_rate": "Hmsy", "fbar": "F40"}
     for name in main_series(result["series"]["quantity"], context):
-        axes = sheet.panel(y=with_unit(name, context))
+        axes = sheet.panel(y=with_unit(name, context.units))
         marks.trajectory(axes, marks.rows_of(result["series"], name))
         if reference := references.get(name):
             value = _estimate(result, reference)
@@ -38,15 +38,19 @@ def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
 def production(result: Result, context: Context) -> Iterator[Sheet]:
     if (curve := result.tables.get("production_curve")) is None:
         return
-    note = "A year's surplus production is its change in biomass plus its catch."
-    sheet = Sheet("production", "Production curve", context, note, width=6.5)
-    axes = sheet.panel(x=with_unit("biomass", context), y=with_unit("production", context))
-    axes.plot(curve["biomass"], curve["production"], color=BLUE, linewidth=2, label="Curve")
     biomass, rate = _by_year(result, "biomass", "harvest_rate")
     surplus = biomass.shift(-1) - biomass + rate * biomass
-    axes.plot(biomass, surplus, "o-", color=GREY, linewidth=0.5, markersize=2.5, label="Years")
     msy, bmsy = _estimate(result, "MSY"), _estimate(result, "Bmsy")
-    marks.points(axes, [bmsy], [msy], f"MSY = {number(msy)} at Bmsy = {number(bmsy)}", color=RED, marker="D", ms=6)
+    # Process errors can dwarf the curve, which then needs a panel of its own.
+    headings = ["The curve", "With the years"] if surplus.abs().max() > 2 * msy else [""]
+    note = "A year's surplus production is its change in biomass plus its catch."
+    sheet = Sheet("production", "Production curve", context, note, height=2.8, width=4.5 + 2 * len(headings))
+    for heading in headings:
+        axes = sheet.panel(heading, with_unit("biomass", context.units), with_unit("production", context.units))
+        axes.plot(curve["biomass"], curve["production"], color=BLUE, linewidth=2, label="Curve", zorder=3)
+        label = f"MSY = {number(msy)} at Bmsy = {number(bmsy)}"
+        marks.points(axes, [bmsy], [msy], label, color=RED, marker="D", ms=6, zorder=4)
+    axes.plot(biomass, surplus, "o-", color=GREY, linewidth=0.5, markersize=2.5, label="Years")
     for year in surplus.dropna().index[[0, -1]] if surplus.notna().any() else ():
         sheet.callout(biomass[year], surplus[year], case_label(year=year))
     yield sheet
@@ -55,7 +59,7 @@ def production(result: Result, context: Context) -> Iterator[Sheet]:
 def process_errors(result: Result, context: Context) -> Iterator[Sheet]:
     if len(rows := marks.rows_of(result["series"], "process_error")):
         sheet = Sheet("process-errors", "Process errors", context, height=2.4)
-        axes = sheet.panel(y="Process error (log scale)")
+        axes = sheet.panel(y="Process error (log units)")
         marks.level(axes, 0)
         marks.trajectory(axes, rows)
         yield sheet
@@ -69,10 +73,10 @@ def stock_and_recruits(result: Result, context: Context) -> Iterator[Sheet]:
     pairs = size.to_frame("size").assign(recruits=recruits.set_axis(recruits.index - lag)).dropna()
     note = f"Recruits at age {lag}, against the stock in the year in which they were spawned."
     sheet = Sheet("stock-recruits", "Stock and recruits", context, note, width=6.5)
-    axes = sheet.panel(x=with_unit(context.size_name, context), y=with_unit("recruitment", context))
+    axes = sheet.panel(x=with_unit(context.size_name, context.units), y=with_unit("recruitment", context.units))
     axes.plot(pairs["size"], pairs["recruits"], "o-", color=GREY, linewidth=0.5, mfc=BLUE, mec=BLUE, markersize=4)
     axes.set_xlim(left=0)
-    for year in dict.fromkeys([*pairs.index[-1:], *pairs.index[:1], *largest_cases(pairs, "recruits").index]):
+    for year in dict.fromkeys([*pairs.index[-1:], *pairs.index[:1], *largest_cases(pairs, "recruits", 1).index]):
         sheet.callout(pairs.at[year, "size"], pairs.at[year, "recruits"], case_label(year=year))
     yield sheet
 
@@ -97,7 +101,7 @@ def priors(result: Result, context: Context) -> Iterator[Sheet]:
         marks.groups(result["priors"], "quantity"), "priors", "Priors and estimates", context, note
     ):
         for name, rows in own:
-            axes = sheet.panel(x=with_unit(name, context), y="Density", yticks=[])
+            axes = sheet.panel(x=with_unit(name, context.units), y="Density", yticks=[])
             axes.plot(rows["value"], rows["prior"], color=INK, linestyle="--", linewidth=1.1, label="Prior")
             marks.band(axes, rows["value"], 0 * rows["value"], rows["estimate"], "Estimate's distribution", alpha=0.3)
             marks.level(axes, _estimate(result, name), "Estimate", vertical=True, **line(0))
