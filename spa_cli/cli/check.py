@@ -12,8 +12,10 @@ def check(**given: Any) -> None:
     """Validate a config and its data, without a fit."""
     from spa_cli.analyses.data_check import check_data
     from spa_cli.cli.session import Session
+    from spa_cli.stock.reading import counted
 
     session: Session = Session("check", given)
+    session.run.require_writable("check")
     stock, terminal = session.model.stock if session.stock.series else session.stock, session.terminal
     result = check_data(stock)
     written = session.write("check", result)
@@ -28,8 +30,8 @@ def check(**given: Any) -> None:
             continue
         verdict = "so it has contrast" if -row["correlation"] > row["threshold"] else "which may be chance"
         terminal.say(
-            f"{name} falls most after high catches at a lag of {row['lag']} years "
-            f"(correlation {row['correlation']:.2f}, R² {row['r_squared']:.2f}), {verdict}."
+            f"{name} falls most after high catches at a lag of {counted(row['lag'], 'year')} "
+            f"(cross-correlation {row['correlation']:.2f}; R² of the regression {row['r_squared']:.2f}), {verdict}."
         )
     terminal.say()
     session.say_where(written)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spa_cli.cli.common import common_options, config_argument
+from spa_cli.errors import ConvergenceError
 
 if TYPE_CHECKING:
     from spa_cli.analyses.result import Result
@@ -21,16 +22,18 @@ def fit(**given: Any) -> None:
     from spa_cli.cli.session import Session
 
     session: Session = Session("fit", given)
-    fitted, result = session.obtain_fit(), session.run.read("fit", session.fit_id)
+    result = session.fit_result()
     stored, now = session.run.manifest("fit") or {}, session.manifest()
     # The fingerprint leaves out what the estimates do not depend on, but the figures and the manifest do.
-    outdated = any(stored.get(key) != now[key] for key in ("config_file", "overrides", "config"))
-    if result is None or outdated or not (stored["figures"] or session.options.no_figures):
-        result = session.save_fit(fitted)
+    outdated = any(stored.get(key) != now[key] for key in ("config_file", "overrides", "config", "inputs"))
+    if outdated or not (stored["figures"] or session.options.no_figures):
+        session.write("fit", result)
+    session.terminal.warn(result.notes)
     session.run.touch("fit")
     _show(session, result)
     session.say_where(session.run.path / "fit")
-    fitted.require_convergence()
+    if not result.summary["converged"]:
+        raise ConvergenceError(f"The fit did not converge: {result.summary['problem']}")
 
 
 def _show(session: Session, result: Result) -> None:

@@ -18,6 +18,8 @@ INPUTS = {
     "catchability": "the catchability of {}",
     "mortality": "M in {}",
 }
+NEGLIGIBLE = 1e-4
+"""A percent slope or change below this is rounding error."""
 
 
 @click.command()
@@ -60,7 +62,7 @@ def influence(**given: Any) -> None:
 
 def _largest(table: pd.DataFrame, column: str) -> list[pd.Series]:
     """For each target, its row with the largest size in that column."""
-    moving = table[table[column].abs() > 1e-7]
+    moving = table[table[column].abs() > NEGLIGIBLE]
     return [moving.loc[row] for row in moving[column].abs().groupby(moving["target"], sort=False).idxmax()]
 
 
@@ -70,15 +72,20 @@ def _effect(row: pd.Series, change: float) -> str:
 
 
 def _show_local(terminal: Terminal, result: Result) -> None:
+    import pandas as pd
+
     from spa_cli.cli.terminal import case_name
 
     terminal.table(result["summary"])
     scheme = result.summary["scheme"]
-    for row in _largest(result["slopes"], "percent_slope"):
-        place = INPUTS[scheme].format(
-            case_name(row) if row["index"] != scheme else "whole" if scheme == "catch" else "all years"
-        )
-        terminal.say(f"A 1% rise in {place} {_effect(row, row['percent_slope'] / 100)}.")
+    largest = _largest(result["slopes"], "percent_slope")
+    for row in largest:
+        everywhere = "whole" if scheme == "catch" else "all years"
+        case = everywhere if row["index"] == scheme and pd.isna(row["year"]) else case_name(row)
+        terminal.say(f"A 1% rise in {INPUTS[scheme].format(case)} {_effect(row, row['percent_slope'] / 100)}.")
+    moved = {row["target"] for row in largest}
+    if still := [name for name in result["summary"].dropna()["target"] if name not in moved]:
+        terminal.say(f"No such change moves {', '.join(still)}.")
     top = result["curvature"].loc[result["curvature"]["direction"].abs().idxmax()]
     terminal.say(f"Cook's largest curvature is {result.summary['max_curvature']:.4g}, led by {case_name(top)}.\n")
     if "step" in result.tables:
@@ -88,7 +95,7 @@ def _show_local(terminal: Terminal, result: Result) -> None:
 def _show_deletion(terminal: Terminal, result: Result) -> None:
     from spa_cli.cli.terminal import case_name
 
-    terminal.table(result["summary"])
+    terminal.table(result["summary"].dropna(axis=1, how="all"))
     for row in _largest(result["changes"], "percent_change"):
         terminal.say(f"Leaving out {case_name(row)} {_effect(row, row['percent_change'])}.")
     terminal.say()

@@ -16,8 +16,7 @@ def jitter(**given: Any) -> None:
     from spa_cli.stock.options import JitterOptions
 
     session: Session[JitterOptions] = Session("jitter", given)
-    session.run.require_writable("jitter")
-    fit = session.obtain_fit()  # scattered starts are most wanted when the fit has failed
+    fit = session.obtain_fit("jitter")  # scattered starts are most wanted when the fit has failed
     result = analysis.jitter(fit, session.options.starts, session.options.seed, session.workers)
     written = session.write("jitter", result)
     session.terminal.table(

@@ -1,4 +1,4 @@
-"""Which config a command is about, when none is named."""
+"""Which config a command is about, when none is named or a run directory is."""
 
 import os
 import shlex
@@ -29,12 +29,23 @@ class Source:
 def source_of_run(run: Path, why: str) -> Source | None:
     """The config of a run directory's fit, with the overrides that the fit had."""
     manifest = RunDirectory(run).manifest("fit")
-    return manifest and Source(Path(manifest["config_file"]), tuple(manifest["overrides"]), run, why) or None
+    if manifest is None:
+        return None
+    # In a project that has been moved or copied, the config is the one that went with the run directory.
+    beside = Path(os.path.normpath(run.resolve() / manifest["config_from_run"]))
+    return Source(beside if beside.is_file() else Path(manifest["config_file"]), tuple(manifest["overrides"]), run, why)
+
+
+def path_from_run(config: Path, run: Path) -> str:
+    try:
+        return Path(os.path.relpath(config.parent.resolve() / config.name, run.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return str(config.absolute())
 
 
 def locate(config: str | None, out: str | None) -> Source:
     if config is not None:
-        return Source(Path(config))
+        return source_of_run(Path(config), f"the config of the fit in {config}") or Source(Path(config))
     if named := os.environ.get("SPA_CONFIG"):
         return Source(Path(named), why="from SPA_CONFIG")
     if out is not None and (source := source_of_run(Path(out), f"the config of the fit in {out}")):

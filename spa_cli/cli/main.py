@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 from typing import Any
 
@@ -25,7 +26,7 @@ from spa_cli.cli import (
     simulate,
     tooling,
 )
-from spa_cli.errors import SpaError
+from spa_cli.errors import InputError, SpaError
 
 INTERRUPTED = 130
 
@@ -44,6 +45,14 @@ class Commands(click.Group):
         except SpaError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(error.exit_code)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has gone
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            click.echo(
+                f"Error: {place}{error.strerror or error}. Check the path, its permissions and the disk.", err=True
+            )
+            ctx.exit(InputError.exit_code)
         except KeyboardInterrupt:
             click.echo("\nInterrupted. Earlier results are as they were.", err=True)
             ctx.exit(INTERRUPTED)
@@ -55,15 +64,8 @@ class Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     commands=[
         *(init.init, check.check, fit.fit, influence.influence, retro.retro, hindcast.hindcast, boot.boot),
-        *(
-            profile.profile,
-            mcmc.mcmc,
-            jitter.jitter,
-            simulate.simulate,
-            project.project,
-            compare.compare,
-            report.report,
-        ),
+        *(profile.profile, mcmc.mcmc, jitter.jitter, simulate.simulate, project.project),
+        *(compare.compare, report.report),
         *(tooling.inputs, tooling.schema, tooling.completion),
     ],
 )
@@ -86,4 +88,6 @@ def main() -> None:
         os.environ[name] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Unwinding stops the worker processes, which would outlive a plain termination.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     spa(prog_name="spa")

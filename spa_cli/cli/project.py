@@ -60,12 +60,12 @@ def _sample(session: Session[ProjectOptions], fit: Fit) -> Result:
     from spa_cli.analyses.project import draw_sample
 
     folder = session.options.uncertainty
-    if (sample := session.run.read(folder, session.fit_id)) is not None:
+    if (sample := session.run.reusable(folder, session.fit_id)) is not None:
         count = sample.arrays["working"].shape[1]
         session.terminal.inform(f"Reusing the {count} draws in {session.run.path / folder}.")
         if count < session.options.draws:
             session.terminal.warn(
-                [f"They are fewer than --draws {session.options.draws}. For more, run `spa {folder}` again."]
+                [f"Only {count} of {session.options.draws} draws are at hand. For more, run `spa {folder}` again."]
             )
     else:
         session.run.require_writable(folder)
@@ -83,9 +83,10 @@ def _show(session: Session[ProjectOptions], result: Result) -> None:
     medians = result["series"].groupby(["scenario", "quantity"], sort=False)["q50"].last().unstack(sort=False)
     table = medians[["catch", size]].join(risks[list(HEADINGS)].round(3).rename(columns=HEADINGS))
     last = result["risk"]["year"].max()
-    terminal.say(
-        f"Medians and chances over {summary['draws']} draws ({summary['uncertainty']}): the fishery in {last - 1}, the stock in {last}.\n"
-    )
+    basis = "Medians and chances over {draws} draws ({uncertainty})".format(**summary)
+    if summary["uncertainty"] == "none":
+        basis = "At the estimates, with no uncertainty"
+    terminal.say(f"{basis}: the fishery in {last - 1}, the stock in {last}.\n")
     terminal.table(table.reset_index())
     advice = f"{number(summary['advised_catch'])} {session.stock.config.units.get('catch', '')}".strip()
     terminal.say(f"Advised catch for {summary['advice_year']} by the ICES rule (35th percentile): {advice or 'none'}\n")

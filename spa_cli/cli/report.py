@@ -23,16 +23,18 @@ def report(**given: Any) -> None:
     try:
         session: Session = Session("report", given, source)
     except InputError as error:
-        if source.run is None:
+        if source.run is None or given["overrides"]:
             raise
         # A run directory stays readable after its config or tables have gone.
         warnings.append(f"The inputs of this fit can no longer be read, so they may have changed. {error}")
         options = command_options(None, "report", {k: v for k, v in given.items() if k not in ("config", "overrides")})
         run = RunDirectory(Path(options.out or source.run))
+        if run.manifest("fit") is None:
+            raise
     else:
         run, options = session.run, session.options
         if (stored := run.manifest("fit")) is None:
-            session.obtain_fit()
+            session.fit_result("report")
         elif stored["fit_id"] != session.fit_id:
             warnings.append("The config, the data or spa's version has changed since this fit. Run `spa fit` again.")
     run.require_writable("report")

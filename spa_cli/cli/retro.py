@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spa_cli.analyses.result import Result
     from spa_cli.cli.terminal import Terminal
 
+CAUSES = ["quantity", "rank", "scheme", "max_slope", "h_max", "step", "rho_after", "mse_before", "mse_after", "outcome"]
 CAUTION = (
     "The ranking presumes that a step of the same size is as plausible in one scheme as in another. A perturbation "
     "that removes a pattern shows where to look; it is no correction to the assessment."
@@ -75,23 +76,8 @@ def _show_causes(terminal: Terminal, result: Result) -> None:
     from spa_cli.cli.terminal import case_name
 
     summary, slopes = result["summary"].sort_values(["quantity", "rank"]), result["slopes"]
-    terminal.table(
-        summary[
-            [
-                "quantity",
-                "rank",
-                "scheme",
-                "max_slope",
-                "h_max",
-                "step",
-                "rho_after",
-                "mse_before",
-                "mse_after",
-                "outcome",
-            ]
-        ]
-    )
-    for row in summary.dropna(subset=["rank", "rho_after"]).itertuples():
+    terminal.table(summary[CAUSES])
+    for row in summary.dropna(subset=["rank", "rho_after"]).query("step != 0").itertuples():
         own = slopes[(slopes["quantity"] == row.quantity) & (slopes["scheme"] == row.scheme)]
         top = own.loc[own["direction"].abs().idxmax()]
         where = (
@@ -99,8 +85,7 @@ def _show_causes(terminal: Terminal, result: Result) -> None:
             if result.summary["perturbation"].startswith("block")
             else f"most in {case_name(top)}"
         )
-        terminal.say(
-            f"{row.scheme.capitalize()} factors from {row.smallest_factor:.2f} to {row.largest_factor:.2f} ({where}: "
-            f"{top['factor']:.2f}) take the rho of {row.quantity} from {row.rho:.3f} to {round(row.rho_after, 3) + 0.0:.3f}."
-        )
+        factors = f"from {row.smallest_factor:.2f} to {row.largest_factor:.2f} ({where}: {top['factor']:.2f})"
+        change = f"from {row.rho:.3f} to {round(row.rho_after, 3) + 0.0:.3f}"
+        terminal.say(f"{row.scheme.capitalize()} factors {factors} take the rho of {row.quantity} {change}.")
     terminal.say(f"\n{CAUTION}\n")

@@ -1,5 +1,6 @@
 """One command's work on one stock: its options, its fit, and the writing of its results."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +13,13 @@ from spa_cli import __version__
 from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.fit import Fit, fit_model
 from spa_cli.analyses.result import Result
-from spa_cli.cli.locate import RUNS, Source, locate
+from spa_cli.cli.locate import RUNS, Source, locate, path_from_run
 from spa_cli.cli.terminal import Terminal
 from spa_cli.engine.workers import Workers
 from spa_cli.models import build_model
 from spa_cli.models.base import Model
 from spa_cli.output.run_directory import Files, RunDirectory
-from spa_cli.output.stored_fit import fingerprint, fit_arrays, restore_fit, stored_optimum
+from spa_cli.output.stored_fit import fingerprint, fit_arrays, restore_fit
 from spa_cli.output.tables import result_files
 from spa_cli.stock.config import command_options
 from spa_cli.stock.load import load_stock
@@ -52,7 +53,9 @@ class Session(Generic[OptionsT]):
         self.options: OptionsT = command_options(self.stock.config, command, given)  # type: ignore[assignment]
         self.terminal = Terminal(self.options.quiet)
         self.terminal.warn(self.stock.notes)
-        self.run = RunDirectory(Path(self.options.out or found.run or RUNS / self.stock.config.name))
+        renamed = any(override.partition("=")[0].strip() == "name" for override in overrides)
+        usual = found.run if found.run and not renamed else RUNS / self.stock.config.name
+        self.run = RunDirectory(Path(self.options.out).expanduser() if self.options.out else usual)
         self.workers = Workers(self.options.jobs, self.options.cluster, self.terminal.progress)
         self.fit_id = fingerprint(self.stock)
         self.notes = list(self.stock.notes)
@@ -64,30 +67,31 @@ class Session(Generic[OptionsT]):
         self.notes += model.notes
         return model
 
-    def obtain_fit(self) -> Fit:
-        """The fit in the run directory if it is still the right one; else a new one, which is written there."""
+    def fit_result(self, *folders: str) -> Result:
+        """The fit in the run directory if it is still the right one; else a new one, which is written there.
+
+        `folders` are the others that the command will write. What would stop it later is refused before the work.
+        """
         model = self.model
-        self.run.require_writable("fit")
+        for folder in ("fit", *folders):
+            self.run.require_writable(folder)
+        self.workers.require_reachable()
         with self.run.lock("fit"):  # commands that start together wait for one fit
-            if (optimum := stored_optimum(self.run, self.fit_id)) is not None:
+            if (stored := self.run.reusable("fit", self.fit_id)) is not None:
                 self.terminal.inform(f"Reusing the fit in {self.run.path / 'fit'}: config and data are unchanged.")
-                return restore_fit(model, optimum)
+                return stored
             self.terminal.inform(f"Fitting the {model.settings.type} model to {self.stock.config.title}.")
             fit = fit_model(model, progress=self.terminal.progress)
-            self.save_fit(fit)
-            return fit
+            result = replace(describe_fit(fit), arrays=fit_arrays(fit))
+            self.write("fit", result)
+            return result
 
-    def save_fit(self, fit: Fit) -> Result:
-        result = describe_fit(fit)
-        result.arrays = fit_arrays(fit)
-        self.write("fit", result)
-        return result
+    def obtain_fit(self, *folders: str) -> Fit:
+        """Rebuilt from the stored optimum even when that is new, so that no digit depends on whether it was."""
+        return restore_fit(self.model, self.fit_result(*folders))
 
     def converged_fit(self, *folders: str) -> Fit:
-        """The fit for an analysis that will write these folders."""
-        for folder in folders:
-            self.run.require_writable(folder)
-        fit = self.obtain_fit()
+        fit = self.obtain_fit(*folders)
         fit.require_convergence()
         return fit
 
@@ -95,6 +99,7 @@ class Session(Generic[OptionsT]):
         return {
             **command_manifest(self.options),
             "config_file": str(self.source.config.absolute()),
+            "config_from_run": path_from_run(self.source.config, self.run.path),
             "overrides": list(self.source.overrides),
             "config": self.stock.config.model_dump(mode="json"),
             "inputs": self.stock.files,
@@ -103,10 +108,9 @@ class Session(Generic[OptionsT]):
 
     def write(self, folder: str, result: Result, further: Files | None = None) -> Path:
         self.terminal.warn(result.notes)
-        files = {**result_files(result), **(further or {}), **self.figures(folder, result)}
-        fit_id = None if folder == "check" else self.fit_id
-        manifest = {**self.manifest(), "fit_id": fit_id, "notes": result.notes, "figures": not self.options.no_figures}
-        return self.run.write(folder, files, manifest)
+        figures, fit_id = self.figures(folder, result), None if folder == "check" else self.fit_id
+        manifest = {**self.manifest(), "fit_id": fit_id, "notes": result.notes, "figures": bool(figures)}
+        return self.run.write(folder, {**result_files(result), **(further or {}), **figures}, manifest)
 
     def figures(self, folder: str, result: Result) -> dict[str, bytes]:
         if self.options.no_figures:
@@ -124,10 +128,14 @@ class Session(Generic[OptionsT]):
             kind.key_quantities,
             lambda name: self.run.read(name, self.fit_id),
         )
-        return draw_figures(folder, result, context)
+        try:
+            return draw_figures(folder, result, context)
+        except Exception as error:  # a fault in a figure must not cost the tables of a long run
+            self.terminal.warn([f"The figures of {folder} could not be drawn, which is a fault of spa: {error!r}"])
+            return {}
 
     def say_where(self, folder: Path) -> None:
-        self.terminal.say(f"{'Tables' if self.options.no_figures else 'Tables and figures'}: {folder}")
+        self.terminal.say(f"{'Tables and figures' if any(folder.glob('*.png')) else 'Tables'}: {folder}")
 
     def key_rows(self, result: Result, table: str) -> pd.DataFrame:
         """The rows of a table for the key quantities, the reference points, and each series in the last year."""

@@ -1,3 +1,4 @@
+import shlex
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +33,7 @@ def simulate(**given: Any) -> None:
         files = stock_files(replace(stock, config=stock.config.model_copy(update=labels)))
         written = session.write("simulate", result, {f"data/{name}": text.encode() for name, text in files.items()})
         session.terminal.say(f"The true values are in {written / 'truth.csv'}. To fit the simulated stock:")
-        session.terminal.say(f"  spa fit {written / 'data' / 'stock.yaml'}")
+        session.terminal.say(f"  spa fit {shlex.quote(str(written / 'data' / 'stock.yaml'))}")
         return
     result = self_test(fit, options.replicates, options.hold, options.values, options.seed, session.workers)
     written = session.write("simulate", result)

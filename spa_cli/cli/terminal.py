@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import click
 import pandas as pd
@@ -31,6 +31,7 @@ def case_name(row: pd.Series) -> str:
 @dataclass(frozen=True)
 class Terminal:
     quiet: bool = False
+    warned: set[str] = field(default_factory=set)
 
     def say(self, text: str = "") -> None:
         if not self.quiet:
@@ -42,7 +43,9 @@ class Terminal:
 
     def warn(self, notes: Iterable[str]) -> None:
         for note in notes:
-            click.echo(f"Note: {note}", err=True)
+            if note not in self.warned:
+                self.warned.add(note)
+                click.echo(f"Note: {note}", err=True)
 
     def table(self, table: pd.DataFrame) -> None:
         shown = table.head(MOST_ROWS).astype(object)

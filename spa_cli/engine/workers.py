@@ -1,21 +1,31 @@
 """Run chunks of work here, in worker processes or on a Dask cluster. The chunks never depend on which."""
 
 import pickle
+import signal
+import threading
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from spa_cli import __version__
 from spa_cli.errors import InputError
 
 T = TypeVar("T")
 Progress = Callable[[str, int], AbstractContextManager[Callable[[float], object]]]
 """From a label and a total, a context whose value is called with each amount of work done."""
 
+CLUSTER_PATIENCE, WORKER_PATIENCE = 10.0, 60.0
+"""Seconds to wait for a scheduler to answer, and for it to have a worker."""
+
 _unpacked: dict[str, Any] = {}
+_one_at_a_time = threading.Lock()
+"""A Dask worker may have several threads, but neither autograd's tracer nor a tape can be shared between them."""
 
 
 @contextmanager
@@ -23,13 +33,20 @@ def silent(label: str, total: int) -> Iterator[Callable[[float], object]]:
     yield lambda done: None
 
 
-def _in_worker(function: Callable[[Any, Any], T], key: str, packed: bytes, chunk: Any) -> T:
+def _in_worker(function: Callable[[Any, Any], T], version: str, key: str, packed: bytes, chunk: Any) -> T:
     """A worker keeps what the chunks share, and with it the tapes that it has recorded."""
-    if (shared := _unpacked.get(key)) is None:
-        _unpacked.clear()
-        shared = _unpacked[key] = pickle.loads(packed)
-    with threadpool_limits(1):
-        return function(shared, chunk)
+    if version != __version__:
+        raise InputError(f"A worker has spa {__version__}, and this is {version}. Install the same on all.")
+    with _one_at_a_time:
+        if (shared := _unpacked.get(key)) is None:
+            _unpacked.clear()
+            shared = _unpacked[key] = pickle.loads(packed)
+        with threadpool_limits(1):
+            return function(shared, chunk)
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @dataclass(frozen=True)
@@ -51,7 +68,7 @@ class Workers:
         with ExitStack() as stack:
             advance = stack.enter_context(self.progress(label, sum(sizes)))
             if self.cluster or (self.jobs > 1 and len(chunks) > 1):
-                task = (function, uuid.uuid4().hex, pickle.dumps(shared))
+                task = (function, __version__, uuid.uuid4().hex, pickle.dumps(shared))
                 results = (self._on_cluster if self.cluster else self._in_processes)(task, chunks, stack)
             else:
                 results = (function(shared, chunk) for chunk in chunks)
@@ -59,15 +76,48 @@ class Workers:
                 advance(size)
                 yield result
 
+    def require_reachable(self) -> None:
+        """Refuse a cluster that does not answer, before any work is spent here."""
+        if self.cluster:
+            with self._client():
+                pass
+
     def _in_processes(self, task: tuple, chunks: Sequence[Any], stack: ExitStack) -> Iterator[Any]:
         from joblib import Parallel, delayed, parallel_config
+        from joblib.externals.loky import BrokenProcessPool
 
         stack.enter_context(parallel_config(backend="loky", inner_max_num_threads=1))
-        parallel = Parallel(n_jobs=self.jobs, return_as="generator", batch_size=1, max_nbytes=None)
-        return parallel(delayed(_in_worker)(*task, chunk) for chunk in chunks)
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", r"\d+ tasks", module="joblib")  # on the work that an interruption wastes
+        parallel = Parallel(
+            n_jobs=min(self.jobs, len(chunks)),
+            return_as="generator",
+            batch_size=1,
+            max_nbytes=None,
+            initializer=_leave_interrupts_to_parent,
+        )
+        try:
+            yield from parallel(delayed(_in_worker)(*task, chunk) for chunk in chunks)
+        except BrokenProcessPool:
+            raise InputError(
+                f"--jobs {self.jobs}: a worker was killed, perhaps for want of memory. Try fewer."
+            ) from None
 
     def _on_cluster(self, task: tuple, chunks: Sequence[Any], stack: ExitStack) -> Iterator[Any]:
         """Each task carries all that it needs, so the scheduler can hand a dead worker's chunks to another."""
+        client = stack.enter_context(self._client())
+        futures = [client.submit(_in_worker, *task, chunk, pure=False) for chunk in chunks]
+        while futures:
+            try:
+                result = futures[0].result(timeout=CLUSTER_PATIENCE)
+            except TimeoutError:
+                client.wait_for_workers(1, timeout=WORKER_PATIENCE)  # with none left, the wait would have no end
+            else:
+                del futures[0]
+                yield result
+
+    @contextmanager
+    def _client(self) -> Iterator[Any]:
         try:
             from distributed import Client, KilledWorker
         except ImportError:
@@ -75,16 +125,21 @@ class Workers:
                 "--cluster needs Dask. Install spa with its `cluster` extra: pip install '.[cluster]'"
             ) from None
         try:
-            client = stack.enter_context(Client(self.cluster, timeout=10, set_as_default=False))
-            client.wait_for_workers(1, timeout=60)
-            futures = [client.submit(_in_worker, *task, chunk, pure=False) for chunk in chunks]
-            while futures:
-                yield futures.pop(0).result()
-        except (OSError, ValueError, ImportError, KilledWorker) as error:
-            raise InputError(
-                f"--cluster {self.cluster}: {error}. Check that a Dask scheduler listens at that address, and that "
-                "it has workers with this version of spa installed."
-            ) from None
+            client = Client(self.cluster, timeout=CLUSTER_PATIENCE, set_as_default=False)
+        except (OSError, ValueError, ImportError) as error:
+            raise self._cluster_error(error) from None
+        try:
+            with client:
+                client.wait_for_workers(1, timeout=WORKER_PATIENCE)
+                yield client
+        except (OSError, ImportError, KilledWorker, CancelledError) as error:
+            raise self._cluster_error(error) from None
+
+    def _cluster_error(self, error: BaseException) -> InputError:
+        return InputError(
+            f"--cluster {self.cluster}: {str(error).strip().rstrip('.')}. Check that a Dask scheduler listens at that "
+            "address, and that it has workers with this version of spa installed."
+        )
 
 
 LOCAL = Workers()

@@ -1,10 +1,11 @@
 """The run directory: one folder for each command, replaced whole or not at all, each with its manifest."""
 
+import hashlib
 import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,22 +25,25 @@ FOLDERS = (
     "check",
     "fit",
     *(f"influence/{scheme}" for scheme in ("weight", "catch", "catchability", "mortality", "deletion")),
-    *(
-        "retro",
-        "retro/influence",
-        "hindcast",
-        "boot",
-        "profile",
-        "mcmc",
-        "jitter",
-        "simulate",
-        "project",
-        "compare",
-        "report",
-    ),
+    "retro",
+    "retro/influence",
+    "hindcast",
+    "boot",
+    "profile",
+    "mcmc",
+    "jitter",
+    "simulate",
+    "project",
+    "compare",
+    "report",
 )
 
 Files = Mapping[str, bytes | np.ndarray]
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)
@@ -52,11 +56,11 @@ class RunDirectory:
             manifest = json.loads((self.path / folder / MANIFEST).read_bytes())
         except (OSError, ValueError):
             return None
-        if not isinstance(manifest, dict) or manifest.get("program") != "spa" or "files" not in manifest:
+        if not isinstance(manifest, dict) or manifest.get("program") != "spa":
             return None
-        if manifest.get("format_version", 0) > FORMAT_VERSION:
+        if manifest.get("format_version") != FORMAT_VERSION:
             raise InputError(f"{self.path / folder} was written by a newer spa. Upgrade spa, or choose another --out.")
-        return manifest
+        return manifest if isinstance(manifest.get("files"), dict) else None
 
     def read(self, folder: str, fit_id: str | None = None) -> Result | None:
         """The folder's result, if it is whole and, where `fit_id` is given, comes from that fit."""
@@ -64,14 +68,27 @@ class RunDirectory:
         if manifest is None or fit_id not in (None, manifest.get("fit_id")):
             return None
         try:
-            return read_result(self.path / folder, manifest["files"], manifest["notes"])
+            return read_result(self.path / folder, list(manifest["files"]), manifest.get("notes", []))
         except (OSError, ValueError, EOFError):
             return None
 
+    def reusable(self, folder: str, fit_id: str) -> Result | None:
+        """The folder's result if it comes from that fit, and no file of it has been lost or edited since."""
+        manifest, result = self.manifest(folder), self.read(folder, fit_id)
+        if manifest is None or result is None:
+            return None
+        # Hashed after the reading, against the manifest from before it, so that a replacement in between shows too.
+        try:
+            intact = all(_digest(self.path / folder / name) == digest for name, digest in manifest["files"].items())
+        except OSError:
+            return None
+        return result if intact else None
+
     def touch(self, folder: str) -> None:
-        """Make the folder count as the latest."""
+        """Make the folder count as the latest, and finish any marking that a kill cut short."""
         with self.lock():
             os.utime(self.path / folder / MANIFEST)
+            self._mark_stale()
 
     def is_stale(self, folder: str) -> bool:
         own, fit = ((self.manifest(name) or {}).get("fit_id") for name in (folder, "fit"))
@@ -95,7 +112,7 @@ class RunDirectory:
         """Wait for any other command that holds the lock, and turn a failure to write into a message."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            with FileLock(self.path / f".{purpose}.lock"):
+            with FileLock(self.path / f".spa-{purpose}.lock"):
                 yield
         except OSError as error:
             raise InputError(
@@ -105,7 +122,7 @@ class RunDirectory:
 
     def write(self, folder: str, files: Files, manifest: Mapping[str, Any]) -> Path:
         """Replace the folder. Files in it that its manifest does not list are not spa's to remove, and stay."""
-        target, staging = self.path / folder, self.path / ".staging"
+        target, staging = self.path / folder, self.path / ".spa-staging"
         head = {"program": "spa", "format_version": FORMAT_VERSION, "folder": folder, "stale": False}
         with self.lock():
             for name in FOLDERS:
@@ -115,12 +132,14 @@ class RunDirectory:
             self.require_writable(folder)
             try:
                 self._carry_over(folder, staging, {*files})
-                for name, content in {**files, MANIFEST: to_json({**head, **manifest, "files": list(files)})}.items():
+                for name, content in files.items():
                     (staging / name).parent.mkdir(parents=True, exist_ok=True)
                     if isinstance(content, bytes):
                         (staging / name).write_bytes(content)
                     else:
                         np.save(staging / name, content, allow_pickle=False)
+                digests = {name: _digest(staging / name) for name in files}
+                (staging / MANIFEST).write_bytes(to_json({**head, **manifest, "files": digests}))
                 target.parent.mkdir(exist_ok=True)
                 replace_folder(target, staging)
             finally:
@@ -137,12 +156,15 @@ class RunDirectory:
                 return [name for name in names if Path(parent, name) in replaced]
 
             shutil.copytree(target, staging, symlinks=True, ignore=skipped)
+            for subfolder in {Path(name).parent for name in manifest["files"] if "/" in name}:
+                with suppress(OSError):
+                    (staging / subfolder.name).rmdir()
 
     def _mark_stale(self) -> None:
         for folder in FOLDERS:
             manifest, stale = self.manifest(folder), self.is_stale(folder)
             if manifest is not None and manifest.get("stale") != stale:
-                marker, draft = self.path / folder / STALE, self.path / ".manifest"
+                marker, draft = self.path / folder / STALE, self.path / ".spa-manifest"
                 if stale:
                     marker.write_bytes(STALE_TEXT)
                 else:

@@ -8,8 +8,8 @@ import numpy as np
 
 from spa_cli import __version__
 from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.result import Result
 from spa_cli.models.base import Model
-from spa_cli.output.run_directory import RunDirectory
 from spa_cli.stock.stock import Stock
 
 
@@ -31,21 +31,7 @@ def fit_arrays(fit: Fit) -> dict[str, np.ndarray]:
     return {"optimum": np.vstack([fit.theta, fit.states, fit.inputs["included"]])}
 
 
-def restore_fit(model: Model, optimum: np.ndarray) -> Fit:
+def restore_fit(model: Model, stored: Result) -> Fit:
+    optimum = stored.arrays["optimum"]
     theta, states, included = np.vsplit(optimum, [len(model.parameters.free), len(optimum) - len(model.observations)])
     return Fit(model, theta, states, {**model.inputs, "included": included})
-
-
-def stored_optimum(run: RunDirectory, fit_id: str) -> np.ndarray | None:
-    """The optimum of the fit in the run directory, if that has this fingerprint and none of its files is lost."""
-    manifest, folder = run.manifest("fit"), run.path / "fit"
-    if (
-        manifest is None
-        or manifest.get("fit_id") != fit_id
-        or not all((folder / x).is_file() for x in manifest["files"])
-    ):
-        return None
-    try:
-        return np.load(folder / "optimum.npy", allow_pickle=False)
-    except (OSError, ValueError, EOFError):
-        return None

@@ -21,7 +21,7 @@ def _exchange(first: Path, second: Path) -> bool:
 
 
 def set_aside(folder: Path) -> Path:
-    return folder.with_name(f".{folder.name}.old")
+    return folder.with_name(f".spa-old-{folder.name}")
 
 
 def replace_folder(folder: Path, finished: Path) -> None:

@@ -13,25 +13,28 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-TEXT_COLUMNS = ("quantity", "target", "index", "series", "scenario", "config", "check")
+TEXT_COLUMNS = ("quantity", "target", "index", "series", "scenario", "config", "check", "advice")
 
 
 def _text(value: object) -> str:
     """A spreadsheet would run text that starts like a formula, so it gets a leading apostrophe."""
-    text = str(value)
-    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+    return f"'{value}" if isinstance(value, str) and _is_formula(value) else str(value)
+
+
+def _is_formula(text: str) -> bool:
+    """Apostrophes of the text's own are looked past, so that reading can tell them from the one added."""
+    return text.lstrip("'").startswith(FORMULA_STARTS)
 
 
 def _plain(text: str) -> str:
-    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
+    return text[1:] if text[:1] == "'" and _is_formula(text) else text
 
 
 def _cells(column: pd.Series) -> list[str]:
     if column.dtype.kind == "f":
         values = column.to_numpy(dtype=float, na_value=np.nan) + 0.0
         return [format(x, ".10g") if math.isfinite(x) else "" for x in values.tolist()]
-    write = str if column.dtype.kind in "iub" else _text
-    return ["" if absent else write(x) for x, absent in zip(column.tolist(), column.isna().tolist(), strict=True)]
+    return ["" if absent else _text(x) for x, absent in zip(column.tolist(), column.isna().tolist(), strict=True)]
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -44,7 +47,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, object), keep_default_na=False, na_values=[""])
+    text = dict.fromkeys(TEXT_COLUMNS, object)
+    table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""], skip_blank_lines=False)
     for name in table.columns.intersection(TEXT_COLUMNS):
         table[name] = table[name].map(_plain, na_action="ignore")
     return table.rename(columns=_plain).astype(dict.fromkeys(table.columns.intersection(["year", "age"]), "Int64"))
@@ -53,6 +57,8 @@ def read_csv(path: Path) -> pd.DataFrame:
 def _jsonable(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _jsonable(x) for key, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(x) for x in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -63,8 +69,11 @@ def to_json(content: dict[str, Any]) -> bytes:
 
 
 def result_files(result: Result) -> dict[str, bytes | np.ndarray]:
-    files: dict[str, bytes | np.ndarray] = {f"{name}.csv": to_csv(table) for name, table in result.tables.items()}
-    return {**files, **{f"{name}.npy": x for name, x in result.arrays.items()}, "summary.json": to_json(result.summary)}
+    return {
+        **{f"{name}.csv": to_csv(table) for name, table in result.tables.items()},
+        **{f"{name}.npy": array for name, array in result.arrays.items()},
+        "summary.json": to_json(result.summary),
+    }
 
 
 def read_result(folder: Path, files: list[str], notes: list[str]) -> Result:
