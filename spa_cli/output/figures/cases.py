@@ -104,7 +104,7 @@ def _by_year(sheet: Sheet, heading: str, rows: pd.DataFrame, value: str, y: str,
     axes = sheet.panel(heading, y=y)
     axes.margins(y=0.1)
     marks.level(axes, 0)
-    for own, style in styled(rows.dropna(subset=value), styles):
+    for own, style in styled(rows, styles):
         marks.stems(axes, own["year"], own[value], **style)
     several = rows["index"].nunique() > 1
     for _, case in largest_cases(rows, value).iterrows():

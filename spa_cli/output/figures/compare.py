@@ -74,5 +74,6 @@ def sensitivity(result: Result, context: Context) -> Iterator[Sheet]:
             marks.points(axes, sizes, places, label, color=colour(k), marker=marker(k), markersize=5)
         marks.level(axes, 0, vertical=True)
         marks.name_rows(axes, [name_of(name) for name in names], 1.2)
-        axes.grid(axis="y", color="#eeeeee")
+        for row in range(1, len(names)):
+            marks.level(axes, row - 0.5, color="#e4e4e4")
     yield sheet

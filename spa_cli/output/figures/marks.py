@@ -53,6 +53,7 @@ def points(axes: Axes, x: Any, y: Any, label: str = "", **style: Any) -> None:
 
 
 def stems(axes: Axes, x: pd.Series, y: pd.Series, label: str = "", **style: Any) -> None:
+    x, y = x[y.notna()], y.dropna()
     # One broken line is much quicker than a collection of segments.
     ends = np.column_stack([np.zeros(len(y)), y, np.full(len(y), np.nan)])
     axes.plot(np.repeat(x.to_numpy(), 3), ends.ravel(), color=style.get("color", BLUE), linewidth=0.7, alpha=0.6)
@@ -79,7 +80,6 @@ def name_rows(axes: Axes, names: Sequence[str], inches: float = 1.5) -> None:
     """Rows 0, 1, ... from the top down."""
     axes.set_yticks(range(len(names)), [shorten(literal(name), inches) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
 
 
 def height_of_rows(count: int) -> float:

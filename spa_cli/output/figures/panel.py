@@ -4,15 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import Bbox
 
-from spa_cli.output.figures.labels import AGE, DRAW, LAG, YEAR, tick
+from spa_cli.output.figures.labels import AGE, DRAW, LAG, YEAR
 from spa_cli.output.figures.style import DPI, GREY, SMALL, shorten, width_of
+from spa_cli.output.figures.ticks import Ticks, choose_ticks
 
 WHOLE = (YEAR, AGE, LAG, DRAW)
-MOST_TICKS = 7
 LABEL_ROOM = 0.2
 
 
@@ -24,6 +22,8 @@ class Panel:
     y: str
     from_zero: bool
     callouts: list[tuple[float, float, str]] = field(default_factory=list)
+    across: Ticks = field(default_factory=dict)
+    up: Ticks = field(default_factory=dict)
 
     @property
     def is_empty(self) -> bool:
@@ -33,7 +33,6 @@ class Panel:
         """`years` is the span that the panels share, if they do."""
         axes, data = self.axes, self.axes.dataLim
         if self.is_empty:
-            axes.set(xticks=[], yticks=[])
             axes.text(0.5, 0.5, "No finite values", color=GREY, ha="center", transform=axes.transAxes)
             return
         if self.x in WHOLE:
@@ -44,17 +43,13 @@ class Panel:
             axes.set_ylim(data.y0 - 0.8, data.y1 + 0.8)
         elif self.from_zero and axes.get_yscale() == "linear" and axes.get_autoscaley_on() and data.y0 >= 0:
             axes.set_ylim(0, axes.get_ylim()[1] * 1.02, auto=None)
-        _set_ticks(axes.xaxis, width, self.x in WHOLE)
-        _set_ticks(axes.yaxis, height, self.y in WHOLE)
+        self.across = choose_ticks(axes.xaxis, width, self.x in WHOLE, upright=False)
+        self.up = choose_ticks(axes.yaxis, height, self.y in WHOLE, upright=True)
 
     def left_room(self) -> float:
         """In inches, for the y axis' ticks and label."""
-        axis = self.axes.yaxis
-        labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
-        return max(map(width_of, labels), default=0.0) + 0.1 + self.label_room()
-
-    def label_room(self) -> float:
-        return LABEL_ROOM + 0.15 * self.y.count("\n") if self.y else 0.0
+        label = LABEL_ROOM + 0.15 * self.y.count("\n") if self.y else 0.0
+        return max(map(width_of, self.up.values()), default=0.0) + 0.1 + label
 
     def write_callouts(self) -> None:
         """Each label takes the free place near its point that hides the fewest marks, or is left out."""
@@ -89,24 +84,3 @@ class Panel:
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8},
             arrowprops={**leader, "relpos": (float(offset[0] < 0), 0.5)},
         )
-
-
-def _set_ticks(axis: Axis, inches: float, whole: bool) -> None:
-    """As many round values as have room. They are fixed here, as matplotlib would seek them anew at each use."""
-    if isinstance(axis.get_major_locator(), FixedLocator | NullLocator):
-        return
-    low, high = sorted(axis.get_view_interval())
-    if axis.get_scale() == "log" and high > 8 * low:
-        choices: list[Locator] = [LogLocator(subs=steps, numticks=99) for steps in ((1, 2, 5), (1, 3))]
-        choices = [*choices * (high < 1e3 * low), *(LogLocator(numticks=count) for count in (8, 5, 3))]
-    else:
-        choices = [MaxNLocator(n, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole) for n in (9, 6, 4, 2)]
-    for locator in choices:
-        ticks = [x for x in locator.tick_values(low, high) if low <= x <= high]
-        longest = max((len(tick(x)) for x in ticks), default=0)
-        room = 0.3 if axis.axis_name == "y" else 0.07 * longest + 0.16  # type: ignore[attr-defined]
-        if len(ticks) <= MOST_TICKS and (len(ticks) - 0.5) * room <= inches:
-            break
-    axis.set_major_locator(FixedLocator(ticks))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(tick))

@@ -19,6 +19,7 @@ from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import YEAR, literal, omitted
 from spa_cli.output.figures.panel import LABEL_ROOM, Panel
 from spa_cli.output.figures.style import DPI, SMALL, TEXT, shorten, width_of
+from spa_cli.output.figures.ticks import draw_ticks
 
 Item = TypeVar("Item")
 
@@ -79,7 +80,7 @@ class Sheet:
         spans = np.array([p.axes.dataLim.intervalx for p in self.panels if p.x == YEAR and not p.is_empty])
         years = (spans.min(), spans.max()) if self.same_years and len(spans) else None
         for panel in self.panels:
-            panel.set_scales(self.width / columns - 0.7, height, years)
+            panel.set_scales(self.width / columns - 0.75, height, years)
             if width_of(panel.y, TEXT) > height + EDGE:
                 panel.y = panel.y.replace(" (", "\n(", 1)
         self._drop_repeated_labels(columns)
@@ -130,20 +131,25 @@ class Sheet:
                 keys.setdefault(label, handle)
         if not keys:
             return 0.0
-        labels, room = [shorten(label, 2.8) for label in keys], self.width - 2 * EDGE
+        labels, room = [shorten(label, 2.8 if len(keys) <= 8 else 2.1) for label in keys], self.width - 2 * EDGE
         widths = [width_of(label) + 0.52 for label in labels]
         columns = len(keys) if sum(widths) < room else max(1, int(room / max(widths)))
         self.figure.legend(keys.values(), labels, loc="lower center", ncols=columns, columnspacing=1.6)
-        return LINE * -(-len(keys) // columns) + 0.1
+        return LINE * -(-len(keys) // columns) + 0.12
 
 
 def _write_labels(panel: Panel, width: float, height: float, gutter: float) -> None:
     axes = panel.axes
     axes.set_title(shorten(panel.title, width + EDGE, TEXT))
-    axes.set_xlabel(shorten(panel.x, width + EDGE, TEXT))
-    axes.set_ylabel("\n".join(shorten(line, height + TITLE_ROOM, TEXT) for line in panel.y.splitlines()))
-    axes.xaxis.set_label_coords(0.5, -TICK_ROOM / height)
-    axes.yaxis.set_label_coords(-(gutter - EDGE - panel.label_room() + 0.05) / width, 0.5)
+    draw_ticks(axes, panel.across, panel.up)
+    x, y = (
+        shorten(panel.x, width + EDGE, TEXT),
+        (shorten(text, height + TITLE_ROOM, TEXT) for text in panel.y.split("\n")),
+    )
+    axes.text(0.5, -TICK_ROOM / height, x, ha="center", va="top", transform=axes.transAxes)
+    axes.text(
+        (EDGE - gutter) / width, 0.5, "\n".join(y), rotation=90, va="center", ma="center", transform=axes.transAxes
+    )
     panel.write_callouts()
 
 

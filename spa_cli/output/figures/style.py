@@ -36,8 +36,6 @@ def settings() -> dict[str, Any]:
         "axes.edgecolor": GREY,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "xtick.labelsize": SMALL,
-        "ytick.labelsize": SMALL,
         "lines.linewidth": 1.5,
         "lines.markersize": 3.5,
         "legend.frameon": False,
