@@ -9,3 +9,8 @@ data:
 model:
   type: production
   timing: 0
+parameters:
+  # The optimum lies well inside these bounds. Without them the posterior is improper, and `spa mcmc` drifts away.
+  r: {bounds: [0.05, 1.5]}
+  K: {bounds: [300000, 20000000]}
+  P0: {bounds: [0.1, 3]}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spa_cli.analyses.fit import Fit, undetermined
+from spa_cli.analyses.fit import Fit, confirm
 from spa_cli.analyses.influence import long_table, percent, slopes_by_case
 from spa_cli.analyses.perturbations import group_cells
 from spa_cli.analyses.refit import chunks_of, refit, refitted_values
@@ -13,6 +13,7 @@ from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import residuals
 from spa_cli.engine.quadratic import restrict
 from spa_cli.engine.workers import LOCAL, Workers
+from spa_cli.errors import InputError
 
 
 def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
@@ -21,11 +22,8 @@ def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str
     changes = {"weight": (case[:, None] != np.array(chunk)).astype(float)}
     found = refit(fit, changes)
     inputs = {**fit.inputs, **changes, "included": found.included}
+    hessians = confirm(model, found, inputs)
     with np.errstate(all="ignore"):
-        hessians = objective.full_hessian(found.theta, objective.evaluate(found.theta, found.states, inputs), inputs)
-        found.converged &= [
-            not undetermined(model, h, held).any() for h, held in zip(hessians, found.held.T, strict=True)
-        ]
         full = restrict(fit.curvature.hessian, fit.held)
         log_ratio = np.linalg.slogdet(full)[1] - np.linalg.slogdet(restrict(np.nan_to_num(hessians), found.held.T))[1]
         on_full_data = objective.conditional(found.theta, found.states, fit.inputs).value
@@ -66,6 +64,8 @@ def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", work
     model = fit.model
     targets = fit.choose(list(target), model.default_targets(), "--target")
     cases, case = group_cells(model, "weight", by)
+    if len(np.unique(case[: model.n_index])) == len(cases) == 1:
+        raise InputError(f"--by {by}: there is only one {by} to delete, and no fit without it. Choose another --by.")
     chunks, sizes = chunks_of(fit, len(cases))
     pieces = list(workers.map(_delete, (fit, targets, case), chunks, "Deleting cases", sizes))
     found = {name: np.concatenate([piece[name] for piece in pieces], axis=-1) for name in pieces[0]}

@@ -6,14 +6,15 @@ import pandas as pd
 from spa_cli.analyses.fit import Fit
 from spa_cli.engine import lanes
 from spa_cli.errors import InputError
+from spa_cli.models.base import Model
 
 LEVELS = {"q025": 0.025, "q05": 0.05, "q50": 0.5, "q95": 0.95, "q975": 0.975}
 MOST_NUMBERS = 55_000_000
 """Draws times quantities. It keeps a run within 1 GB."""
 
 
-def refuse_too_many(fit: Fit, count: int, option: str) -> None:
-    most = MOST_NUMBERS // (len(fit.values) + len(fit.theta) + len(fit.states))
+def refuse_too_many(model: Model, count: int, option: str, copies: int = 1) -> None:
+    most = MOST_NUMBERS // copies // (len(model.quantities.table) + len(model.parameters.free) + model.n_states)
     if count > most:
         raise InputError(f"{option} {count}: so many draws of this stock would not fit in memory. The most is {most}.")
 

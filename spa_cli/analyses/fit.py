@@ -49,7 +49,7 @@ class Fit:
             self.curvature: Curvature = model.objective.curvature(
                 theta, self.states, inputs, [*model.schemes, "log_observed"]
             )
-        self.problem = self._diagnose()
+        self.problem = self._diagnose(bool(np.any(point.folding)))
         """Why the fit has not converged, with what to try; None if it has."""
 
     @property
@@ -60,20 +60,28 @@ class Fit:
         if self.problem:
             raise ConvergenceError(f"The fit did not converge: {self.problem}")
 
-    def _diagnose(self) -> str | None:
+    def _diagnose(self, folding: bool) -> str | None:
         free = self.model.parameters.free
         if not np.isfinite(self.objective) or not self.model.is_feasible(self.theta, self.states, self.inputs)[0]:
             scale = self.model.scale_parameter or "the numbers of fish"
             return (
-                f"no start led to a stock that can yield the catches. Check the units of the catches, and any fixed "
+                "no start led to a stock that can yield the catches. Check the units of the catches, and any fixed "
                 f"values and bounds, above all those of {scale}; or give it a prior."
+            )
+        if folding and self.max_gradient >= GRADIENT_LIMIT:
+            sds = [p.name for p in self.model.parameters.all if p.is_sd and p.family != "sd_index"]
+            return (
+                "the Laplace approximation breaks down. The random effects have rival modes, and the search ran to "
+                "where one vanishes; the objective falls without end there, and marks no optimum. Fix "
+                f"{' or '.join(sds)} at a smaller value, or add data or priors that say more of the stock's history."
             )
         share = undetermined(self.model, self.curvature.hessian, self.held)
         if self.max_gradient >= GRADIENT_LIMIT:
             steep = np.argsort(-np.abs(self.gradient * ~self.held))[:3]
             return (
-                f"the largest gradient is {self.max_gradient:.2g}, and should be under {GRADIENT_LIMIT:g}. The suspects "
-                f"are {', '.join(free[k].name for k in steep)}. Give them starts, priors or bounds, or fix one of them."
+                f"the largest gradient is {self.max_gradient:.2g}, and should be under {GRADIENT_LIMIT:g}. The "
+                f"suspects are {', '.join(free[k].name for k in steep)}. Give them starts, priors or bounds, or fix "
+                "one of them."
             )
         if not share.any():
             return None
@@ -110,6 +118,16 @@ class Fit:
         if names:
             return self.model.quantities.canonical(names, option)
         return [name for name in default if name in self.model.quantities.headline and np.isfinite(self.estimate(name))]
+
+
+def confirm(model: Model, found: Optima, inputs: Inputs) -> np.ndarray:
+    """Take each lane's Hessian, and no longer count a lane as converged if that leaves a parameter undetermined."""
+    inputs = {**inputs, "included": found.included}
+    with np.errstate(all="ignore"):
+        at = model.objective.evaluate(found.theta, found.states, inputs)
+        hessians = model.objective.full_hessian(found.theta, at, inputs)
+    found.converged &= [not undetermined(model, h, held).any() for h, held in zip(hessians, found.held.T, strict=True)]
+    return hessians
 
 
 def mean_square(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spa_cli.analyses.fit import SAME_OPTIMUM, Fit, rank_optima
+from spa_cli.analyses.fit import SAME_OPTIMUM, Fit, confirm, rank_optima
 from spa_cli.analyses.refit import chunks_of
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import Optima, complete_starts, default_starts, search
@@ -23,7 +23,9 @@ def _scatter(shared: tuple[Fit, int], chunk: range) -> Optima:
     tight = [p.prior is not None and 0 < 3 * own < SCATTER for p, own in zip(model.parameters.free, se, strict=True)]
     shift = np.where(tight, 3 * se, SCATTER)[:, None] * Noise(seed, chunk).normal(len(centres))
     theta = centres[:, np.array(chunk) % centres.shape[1]] + shift
-    return search(model, *complete_starts(model, model.parameters.natural(theta), model.inputs), model.inputs)
+    found = search(model, *complete_starts(model, model.parameters.natural(theta), model.inputs), model.inputs)
+    confirm(model, found, model.inputs)
+    return found
 
 
 def jitter(fit: Fit, starts: int = 50, seed: int = 1, workers: Workers = LOCAL) -> Result:

@@ -56,19 +56,32 @@ def _run(chains: Chains, proposal: Proposal, kept: int, thin: int, advance: Call
     return np.stack(draws, axis=1)
 
 
+def _drifted(fit: Fit, theta: np.ndarray) -> np.ndarray:
+    """By parameter and chain, whether it has ended far out on a side that has no bound."""
+    shift = np.median(theta[:, -max(1, theta.shape[1] // 5) :], axis=1) - fit.theta
+    is_open = np.isinf(np.where(shift > 0, fit.model.parameters.upper, fit.model.parameters.lower))
+    return is_open & (np.abs(shift) > DRIFT * np.clip(np.sqrt(np.diag(fit.local.covariance)), 0.5, 1)[:, None])
+
+
+def _enough(fit: Fit, theta: np.ndarray) -> bool:
+    """Whether to stop: the chains have mixed, or they have drifted and no length of run would help."""
+    mixed = all(effective_size(row) >= row.size / 3 and rhat(row) < 1.02 for row in theta)
+    return mixed or _drifted(fit, theta).any(axis=0).mean() > 0.1
+
+
 def _notes(fit: Fit, theta: np.ndarray, table: pd.DataFrame, wanted: float) -> list[str]:
     notes, names = [], np.array(list(fit.model.parameters.position))
-    late = np.median(theta[:, -max(1, theta.shape[1] // 5) :], axis=1)
-    se = np.sqrt(np.diag(fit.local.covariance))[:, None]
-    if (far := np.abs(late - fit.theta) > DRIFT * np.clip(se, 0.5, 1)).any():
+    if (far := _drifted(fit, theta)).any():
         notes.append(
-            f"{far.any(axis=0).sum()} of {theta.shape[2]} chains drifted away in {', '.join(names[far.any(axis=1)])}. The "
-            "posterior is probably improper, and its quantiles then mean nothing. Give those parameters priors or bounds."
+            f"{far.any(axis=0).sum()} of {theta.shape[2]} chains drifted away in {', '.join(names[far.any(axis=1)])}. "
+            "The posterior is probably improper, and its quantiles then mean nothing. Give those parameters priors "
+            "or bounds."
         )
     headline = table[table["quantity"].isin(fit.model.quantities.headline)]
     if len(unmixed := headline[headline["rhat"] > LARGEST_RHAT]):
         notes.append(
-            f"R-hat is above {LARGEST_RHAT} for {', '.join(unmixed['quantity'][:8])}: the chains disagree. Raise --thin."
+            f"R-hat is above {LARGEST_RHAT} for {', '.join(unmixed['quantity'][:8])}: the chains disagree. "
+            "Raise --thin."
         )
     if (least := headline["ess"].min()) < wanted:
         notes.append(f"The smallest effective size is {least:.0f}. For more, raise --draws or --thin.")
@@ -83,8 +96,8 @@ def sample_posterior(
     seed: int = 1,
     workers: Workers = LOCAL,
 ) -> Result:
-    """`draws` are kept from all chains together. Without `thin`, the run doubles until a third of them are effective."""
-    refuse_too_many(fit, 3 * draws, "--draws: three times")
+    """`draws` are kept from all chains together. Without `thin`, the run doubles until a third are effective."""
+    refuse_too_many(fit.model, draws, "--draws", copies=2)
     size, batch = len(fit.theta), fit.model.objective.batch
     count = chains or int(np.clip(draws // 50, 2, np.clip(batch, 4, 32) if len(fit.states) else 40))
     kept = -(-draws // count)
@@ -92,7 +105,7 @@ def sample_posterior(
         raise InputError(
             f"--draws {draws} gives {count} chains under 4 draws each. Give {4 * count} or more, or fewer --chains."
         )
-    most_thin = thin or (int(np.clip(batch // 2, 4, 64)) if len(fit.states) else 256)
+    most_thin = thin or (int(np.clip(batch // 4, 4, 32)) if len(fit.states) else 256)
     window = int(np.clip(kept * most_thin // 40, 20, 500))
     sampler, proposal = _start(fit, count, np.random.default_rng(seed))
     with workers.progress("Warming up", WARM_UP_WINDOWS * window) as advance:
@@ -104,9 +117,7 @@ def sample_posterior(
     spacing = thin or 2
     with workers.progress("Sampling", kept * spacing) as advance:
         sample = _run(sampler, proposal, kept, spacing, advance)
-    while 2 * spacing <= most_thin and not all(
-        effective_size(row) >= draws / 3 and rhat(row) < 1.02 for row in sample[:size]
-    ):
+    while 2 * spacing <= most_thin and not _enough(fit, sample[:size]):
         with workers.progress(f"Sampling on, keeping 1 in {2 * spacing}", kept * spacing) as advance:
             sample = np.concatenate([sample, _run(sampler, proposal, kept, spacing, advance)], axis=1)[:, 1::2]
         spacing *= 2

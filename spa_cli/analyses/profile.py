@@ -17,7 +17,7 @@ HEIGHT = 3.0
 """The rise in the objective at which a curve is far enough past the cut-off."""
 REACH = 7.0
 """On the working scale: a factor of about 1,000. A profile that stays low this far out has no end."""
-STRIDE = 0.35
+STRIDE = 0.45
 """The aim for each step, in standard errors."""
 MOST_STEPS = 60
 
@@ -55,7 +55,9 @@ class _Profile:
             )
             position, value = target, found.value[0]
         else:
-            tether = Tether(fit.model.objective, self.function, target, self.state_variance, self.variance / 100)
+            tether = Tether(
+                fit.model.objective, self.function, target, self.state_variance, self.variance / 100, len(theta)
+            )
             found = search(fit.model, theta, states, fit.inputs, tolerance=1e-5, objective=tether)
             position, value = tether.profile_point(found.theta, found.states, fit.inputs, found.value[0])
         return (position, value - fit.objective, found.theta, found.states) if found.stationary[0] else None

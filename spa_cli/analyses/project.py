@@ -14,7 +14,7 @@ from spa_cli.analyses.scenarios import LIMIT, Scenario, choose_scenarios
 from spa_cli.engine import lanes
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import ConvergenceError
-from spa_cli.stock.options import ProjectOptions
+from spa_cli.stock.options import BootOptions, McmcOptions, ProjectOptions
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 ADVICE_PERCENTILE = 35
@@ -27,9 +27,12 @@ Year = tuple[dict[str, np.ndarray], dict[str, np.ndarray]]
 
 def draw_sample(fit: Fit, options: ProjectOptions, workers: Workers) -> Result:
     """The bootstrap or posterior sample that a projection needs when none is at hand."""
+    config = fit.model.stock.config
     if options.uncertainty == "boot":
-        return bootstrap(fit, options.draws, seed=options.seed, workers=workers)
-    return sample_posterior(fit, max(options.draws, 100), seed=options.seed, workers=workers)
+        return bootstrap(fit, options.draws, (config.boot or BootOptions()).method, options.seed, workers)
+    preset = config.mcmc or McmcOptions()
+    draws = max(options.draws, 100, 4 * (preset.chains or 0))
+    return sample_posterior(fit, draws, preset.chains, preset.thin, options.seed, workers)
 
 
 def _draws(
@@ -50,8 +53,9 @@ def _draws(
         raise ConvergenceError("No draw gives a stock that could have yielded the catches. Try another --uncertainty.")
     if not possible.all():
         notes.append(
-            f"{(~possible).sum()} of {len(possible)} draws give a stock that could not have yielded the past catches, and "
-            "are left out." + (" That is many: prefer --uncertainty mcmc." if possible.mean() < 0.95 else "")
+            f"{(~possible).sum()} of {len(possible)} draws give a stock that could not have yielded the past "
+            "catches, and are left out."
+            + (" That is many: prefer --uncertainty mcmc." if possible.mean() < 0.95 else "")
         )
     return theta[:, possible], states[:, possible]
 
@@ -107,7 +111,7 @@ def _all_draws(
 def project(fit: Fit, options: ProjectOptions, sample: Result | None = None, workers: Workers = LOCAL) -> Result:
     """`sample` is the result of `boot` or `mcmc`, for those sources of uncertainty. Without it, one is made."""
     scenarios, notes = choose_scenarios(fit, options), []
-    refuse_too_many(fit, options.draws, "--draws")
+    refuse_too_many(fit.model, options.draws, "--draws")
     if sample is None and options.uncertainty in ("boot", "mcmc"):
         sample = draw_sample(fit, options, workers)
     notes += sample.notes if sample else []
@@ -129,8 +133,9 @@ def project(fit: Fit, options: ProjectOptions, sample: Result | None = None, wor
     ):
         worst = rows.loc[rows["probability"].idxmax()]
         notes.append(
-            f"Scenario `{name}` cannot always be met, as no more than 95% of the stock is taken in a year. It first falls "
-            f"short in {rows['year'].min()}, and in {worst['probability']:.1%} of the draws in {worst['year']}."
+            f"Scenario `{name}` cannot always be met, as no more than 95% of the stock is taken in a year. "
+            f"It first falls short in {rows['year'].min()}, and in {worst['probability']:.1%} of the draws "
+            f"in {worst['year']}."
         )
     advice = float(np.nanpercentile(by_rule, ADVICE_PERCENTILE)) if np.isfinite(by_rule).any() else np.nan
     tables["advice"] = pd.DataFrame({"year": [first], "advised_catch": [advice]})

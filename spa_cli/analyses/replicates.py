@@ -41,7 +41,8 @@ def _histories(fit: Fit, theta: np.ndarray, noise: Noise, hold: str) -> Replicat
     """True states in each lane, drawn again for as long as the stock cannot yield the catch."""
     model = fit.model
     p, fitted = model.parameters.natural(theta), model.history(fit.theta, fit.states, fit.inputs)[1]
-    states, inputs = np.empty((len(fit.states), len(noise))), {}
+    states = np.empty((len(fit.states), len(noise)))
+    inputs: dict[str, np.ndarray] = {}
     left, redrawn = np.arange(len(noise)), 0
     for _ in range(MOST_REDRAWS if len(states) else 1):
         states[:, left], changed = model.draw_history(p, fitted, noise.only(left), hold)

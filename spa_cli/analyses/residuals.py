@@ -46,7 +46,7 @@ def one_step(fit: Fit, fitted: Linearised) -> np.ndarray:
     for k, rows in enumerate(members):
         slopes[:, k, : len(rows)] = fitted.in_states[rows].T
     solved, result = factor.solve(slopes), np.full(len(year), np.nan)
-    for k in np.flatnonzero(np.isfinite(value)):
+    for k in np.flatnonzero(np.isfinite(value)).tolist():
         rows = members[k]
         covariance = fitted.in_states[rows] @ solved[:, k, : len(rows)] + np.diag(variance[rows])
         result[rows] = np.linalg.solve(np.linalg.cholesky(covariance), error[rows, k])

@@ -1,11 +1,13 @@
 """The scenarios of a projection, and the rate of fishing that each asks for."""
 
 from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
 
 import numpy as np
 
 from spa_cli.analyses.fit import Fit
 from spa_cli.errors import InputError
+from spa_cli.models.base import Model
 from spa_cli.models.parameters import Values
 from spa_cli.models.population import Population
 from spa_cli.stock.options import ProjectOptions
@@ -38,8 +40,8 @@ class Scenario:
         return level * (p["q"][self.effort_row] if self.control == "effort" and level > 0 else np.ones(1))
 
 
-def _effort_row(fit: Fit) -> int:
-    stock, names = fit.model.stock, fit.model.indices.q_names
+def _effort_row(model: Model) -> int:
+    stock, names = model.stock, model.indices.q_names
     name = stock.effort_index or (names[0] if len(names) == 1 else None)
     if name not in names:
         raise InputError(
@@ -52,32 +54,36 @@ def _effort_row(fit: Fit) -> int:
     return names.index(name)
 
 
-def choose_scenarios(fit: Fit, options: ProjectOptions) -> list[Scenario]:
-    model, scenarios = fit.model, []
+def _flag(control: str) -> str:
+    return f"--{control.replace('_', '-')}"
+
+
+def given_scenarios(model: Model, options: ProjectOptions) -> list[Scenario]:
+    """Those that the options name. It needs no fit, so bad ones can be refused before there is one."""
+    scenarios = []
     for control in ("catch", "harvest_rate", "effort", "f"):
         levels = getattr(options, control)
         if levels and control not in model.controls:
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in model.controls)
+            flags = ", ".join(map(_flag, model.controls))
             raise InputError(
-                f"--{control.replace('_', '-')} does not apply to the {model.settings.type} model. Use {flags} or --rule."
+                f"{_flag(control)} does not apply to the {model.settings.type} model. Use {flags} or --rule."
             )
-        scenarios += [Scenario(control, (level,), _effort_row(fit) if control == "effort" else 0) for level in levels]
+        scenarios += [Scenario(control, (level,), _effort_row(model) if control == "effort" else 0) for level in levels]
     for levels in options.yearly_catch:
         if not 0 < len(levels) <= options.years:
             raise InputError(
                 f"--yearly-catch has {len(levels)} catches for {options.years} years. Change it or --years."
             )
         scenarios.append(Scenario("catch", tuple(levels)))
-    if options.rule:
-        scenarios.append(Scenario("rule"))
-    defaults = model.default_scenarios(fit.estimate)
-    # Rounded down, so that the scenario at Hmsy never counts as above it.
-    usual = [Scenario(control, (_round_down(level),)) for control, level in defaults if np.isfinite(level)]
-    return list(dict.fromkeys(scenarios or usual))
+    return scenarios + [Scenario("rule")] * bool(options.rule)
 
 
 def _round_down(level: float) -> float:
-    nearest = float(f"{level:.6g}")
-    return (
-        nearest if nearest <= level * (1 + 1e-12) else float(f"{level - 10 ** (np.floor(np.log10(level)) - 5) / 2:.6g}")
-    )
+    """To six digits, for a scenario's name. Downwards, so that the scenario at Hmsy never counts as above it."""
+    return float(Context(prec=6, rounding=ROUND_DOWN).create_decimal(f"{level:.12g}"))
+
+
+def choose_scenarios(fit: Fit, options: ProjectOptions) -> list[Scenario]:
+    defaults = fit.model.default_scenarios(fit.estimate)
+    usual = [Scenario(control, (_round_down(level),)) for control, level in defaults if np.isfinite(level)]
+    return list(dict.fromkeys(given_scenarios(fit.model, options) or usual))

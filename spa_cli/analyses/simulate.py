@@ -14,22 +14,30 @@ from spa_cli.analyses.result import Result
 from spa_cli.engine import lanes
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import InputError, suggest
+from spa_cli.models.base import Model
 from spa_cli.models.noise import Noise
 from spa_cli.stock.stock import Stock
 
 
-def true_parameters(fit: Fit, values: Mapping[str, float]) -> np.ndarray:
-    """The fit's, except for the given values. A bare name sets a whole family, and a member's own name wins."""
-    free, theta = fit.model.parameters.free, fit.theta.copy()
+def given_values(model: Model, values: Mapping[str, float]) -> np.ndarray:
+    """Working parameters, NaN where none is given. A bare name sets a whole family, and a member's own name wins."""
+    free = model.parameters.free
+    theta = np.full((len(free), 1), np.nan)
     for name, value in sorted(values.items(), key=lambda item: "[" in item[0]):
         rows = [k for k, p in enumerate(free) if name.casefold() in (p.name.casefold(), p.family.casefold())]
-        place = f"{fit.model.stock.source}: simulate.values.{name}"
+        place = f"{model.stock.source}: simulate.values.{name}"
         if not rows:
             raise InputError(f"{place}: there is no such free parameter. {suggest(name, (p.name for p in free))}")
         theta[rows] = free[rows[0]].scale.working(value)
-        if not np.isfinite(theta).all():
+        if np.isinf(theta).any():
             raise InputError(f"{place}: {value:g} is at or beyond the end of its range. Give a value inside it.")
     return theta
+
+
+def true_parameters(fit: Fit, values: Mapping[str, float]) -> np.ndarray:
+    """The given values, and the fit's for the rest."""
+    given = given_values(fit.model, values)
+    return np.where(np.isnan(given), fit.theta, given)
 
 
 def _replicate(shared: tuple[Fit, np.ndarray, str, int], chunk: range) -> tuple[pd.DataFrame, int]:

@@ -38,7 +38,9 @@ class StepSearch:
         return [x for x in dict.fromkeys(map(float, wanted)) if x not in self.tried]
 
     def outcome(self) -> str:
-        if abs(self.tried[self.best]) < 10 * CLOSE_ENOUGH:
+        if self.tried[0.0] < CLOSE_ENOUGH:
+            return "no_pattern"
+        if abs(self.tried[self.best]) < np.clip(self.tried[0.0] / 10, CLOSE_ENOUGH, 10 * CLOSE_ENOUGH):
             return "removed"
         if self.best >= self.limit:
             return "limit"

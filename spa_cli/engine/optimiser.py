@@ -35,8 +35,14 @@ class _Searches:
     """The state of every lane, with the lanes first. Methods work on the lanes in `rows`."""
 
     def __init__(
-        self, objective: Minimisable, theta: np.ndarray, states: np.ndarray, inputs: Inputs, bounds: tuple[np.ndarray, np.ndarray],
-        hessian: np.ndarray | None, tolerance: float,
+        self,
+        objective: Minimisable,
+        theta: np.ndarray,
+        states: np.ndarray,
+        inputs: Inputs,
+        bounds: tuple[np.ndarray, np.ndarray],
+        hessian: np.ndarray | None,
+        tolerance: float,
     ) -> None:
         count = lanes.count([theta, states, *bounds, *inputs.values()])
         self.objective, self.inputs, self.tolerance = objective, inputs, tolerance
@@ -57,6 +63,10 @@ class _Searches:
     def largest(self, rows: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         return np.abs(np.where(self.on_bound(rows, -gradient), 0.0, gradient)).max(axis=1)
 
+    def _settled(self, rows: np.ndarray) -> np.ndarray:
+        """A small gradient with a long step is a flat tail, which is followed, to a bound if there is one."""
+        return np.abs(self.remaining[rows]).max(axis=1) < 1e-2
+
     def _refresh(self, rows: np.ndarray) -> None:
         at = Point(self.value[rows], self.gradient[rows].T, self.states[:, rows])
         computed = self.objective.hessian(self.x[rows].T, at, lanes.pick(self.inputs, rows))
@@ -70,7 +80,8 @@ class _Searches:
     def iterate(self, rows: np.ndarray) -> np.ndarray:
         """One trial step in each lane that is not yet done. Return the lanes that go on."""
         largest = self.largest(rows, self.gradient[rows])
-        if (stale := rows[(self.life[rows] <= 0) & (largest > self.tolerance)]).size:
+        arrived = (largest <= self.tolerance) & self._settled(rows)
+        if (stale := rows[(self.life[rows] <= 0) & ~arrived]).size:
             self._refresh(stale)
         gradient, hessians = self.gradient[rows], self.hessians[rows]
         held = self.on_bound(rows, -gradient)
@@ -78,8 +89,7 @@ class _Searches:
         self.remaining[rows] = model.newton
         if (blocked := self.on_bound(rows, model.step) & ~held).any():
             model = Quadratic(hessians, gradient, held | blocked, self.radius[rows])
-        # A small gradient with a long step is a flat tail. Follow it, to a bound if there is one.
-        settled = np.abs(self.remaining[rows]).max(axis=1) < 1e-2
+        settled = self._settled(rows)
         going = np.flatnonzero((largest > np.where(settled, self.tolerance, 1e-9)) & (self.radius[rows] > 1e-16))
         rows, gradient, hessians = rows[going], gradient[going], hessians[going]
         if not rows.size:
@@ -88,7 +98,11 @@ class _Searches:
         step = target - self.x[rows]
         expected = gradient + times(hessians, step)
         predicted = -((gradient + expected) * step).sum(axis=1) / 2
-        poor = np.isfinite(trial.value) & (self.value[rows] - trial.value < 0.6 * predicted) & (predicted > self.objective.rounding)
+        poor = (
+            np.isfinite(trial.value)
+            & (self.value[rows] - trial.value < 0.6 * predicted)
+            & (predicted > self.objective.rounding)
+        )
         if self.objective.refresh == 1 and poor.any():
             # In a narrow, curved valley a straight step climbs the wall. The surprise in the gradient leads back down.
             bent = step[poor] + model.answer(trial.gradient.T[poor] - expected[poor], going[poor])
@@ -101,7 +115,13 @@ class _Searches:
         return rows[~self.folded[rows]]
 
     def _judge(
-        self, rows: np.ndarray, target: np.ndarray, trial: Point, predicted: np.ndarray, length: np.ndarray, largest: np.ndarray
+        self,
+        rows: np.ndarray,
+        target: np.ndarray,
+        trial: Point,
+        predicted: np.ndarray,
+        length: np.ndarray,
+        largest: np.ndarray,
     ) -> None:
         """Accept or refuse each trial, and fit the radius to how well the quadratic model foresaw it."""
         gain, radius = self.value[rows] - trial.value, self.radius[rows]
@@ -115,7 +135,9 @@ class _Searches:
         self.folded[rows] = accepted & trial.folding
         moved, gradient = rows[accepted], trial.gradient.T[accepted]
         if self.objective.refresh > 1:
-            self.hessians[moved] = bfgs(self.hessians[moved], target[accepted] - self.x[moved], gradient - self.gradient[moved])
+            self.hessians[moved] = bfgs(
+                self.hessians[moved], target[accepted] - self.x[moved], gradient - self.gradient[moved]
+            )
         self.x[moved], self.value[moved], self.gradient[moved] = target[accepted], trial.value[accepted], gradient
         self.states[:, moved], self.fresh[moved] = trial.states[:, accepted], False
 

@@ -4,8 +4,10 @@ The graph holds for any number of lanes. For that, a traced function may not bra
 every constant array a lane axis of length 1, and indexes and sums only along the other axes.
 """
 
+import gc
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -138,10 +140,22 @@ notrace_primitives[_Node] = notrace_primitives[VJPNode] & {
 }
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A recording makes many objects that all stay alive, which the garbage collector would scan again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def record(function: Callable[[Inputs], Inputs], example: Inputs) -> Graph:
     """Trace the function on inputs shaped as those of the example."""
     graph = Graph()
-    with _TRACER, trace_stack.new_trace() as trace, np.errstate(all="ignore"):
+    with _TRACER, _no_collection(), trace_stack.new_trace() as trace, np.errstate(all="ignore"):
         boxes = {}
         for name, array in example.items():
             root = _Node.__new__(_Node)

@@ -34,8 +34,6 @@ class _Piece(NamedTuple):
 
 
 class _Node(VJPNode):
-    __slots__ = ()
-
     def __init__(self, value: Array, fun: Callable, args: tuple, kwargs: dict, argnums: tuple, parents: tuple) -> None:
         if fun is GETITEM:
             shape = getval(args[0]).shape[:-1]

@@ -6,6 +6,8 @@ from spa_cli.engine.delta import Quantities, jacobian
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Objective, Point, finite_point
 
+SECOND_STEP = 2e-6
+
 
 class Tether:
     """L + (g - target)^2 / (2 (state_variance + slack)), in one lane.
@@ -15,12 +17,13 @@ class Tether:
     `state_variance`. The profile then agrees with the delta method near the optimum.
     """
 
-    rounding = 1e-7
-    refresh = 5
-
-    def __init__(self, objective: Objective, quantity: Quantities, target: float, state_variance: float, slack: float):
+    def __init__(
+        self, objective: Objective, quantity: Quantities, target: float, state_variance: float, slack: float, size: int
+    ) -> None:
         self.objective, self.quantity, self.target = objective, quantity, target
         self.state_variance, self.slack = state_variance, slack
+        self.rounding = max(objective.rounding, 1e-9)
+        self.refresh = 1 if objective.refresh == 1 and size <= 15 else 5
 
     def _pull(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> float:
         return float((self.quantity(theta, states, inputs)[0, 0] - self.target) / (self.state_variance + self.slack))
@@ -41,10 +44,15 @@ class Tether:
         return finite_point(value, gradient, point.states)._replace(folding=point.folding)
 
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
-        """Without the quantity's own curvature, which the quasi-Newton steps pick up."""
-        slope = self._slope(theta, at.states, inputs)
-        own = at._replace(gradient=at.gradient - self._pull(theta, at.states, inputs) * slope)
-        return self.objective.hessian(theta, own, inputs) + slope @ slope.T / (self.state_variance + self.slack)
+        """The quantity's own curvature is left to the quasi-Newton steps, unless there are none."""
+        slope, pull = self._slope(theta, at.states, inputs), self._pull(theta, at.states, inputs)
+        hessian = self.objective.hessian(theta, at._replace(gradient=at.gradient - pull * slope), inputs)
+        if self.refresh == 1:
+            steps = SECOND_STEP * np.hstack([np.eye(len(theta)), -np.eye(len(theta))])
+            corners = (theta[:, :, None] + steps[:, :, None] + steps[:, None]).reshape(len(theta), -1)
+            values = self.quantity(corners, at.states, inputs).reshape(2, len(theta), 2, len(theta))
+            hessian = hessian + pull * np.einsum("aibj,a,b->ij", values, [1, -1], [1, -1]) / (2 * SECOND_STEP) ** 2
+        return hessian + slope @ slope.T / (self.state_variance + self.slack)
 
     def profile_point(
         self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, minimum: float

@@ -82,6 +82,7 @@ class Model(ABC):
         self.other_cases: pd.DataFrame | None = None
         """The cells of the data beyond the indices that the weight scheme covers."""
         self.prepare()
+        self.n_states = self.layout.size if self.layout else 0
         self.indices = IndexModel(self.stock, self.lowered)
         self.parameters = ParameterSet([*self.declare(), *self.indices.declare()], self.stock)
         table = self.stock.indices
@@ -200,8 +201,11 @@ class Model(ABC):
 
     @property
     def _example(self) -> dict[str, np.ndarray]:
-        states = self.layout.size if self.layout else 0
-        return {"theta": np.zeros((len(self.parameters.free), 1)), "states": np.zeros((states, 1)), **self.inputs}
+        return {
+            "theta": np.zeros((len(self.parameters.free), 1)),
+            "states": np.zeros((self.n_states, 1)),
+            **self.inputs,
+        }
 
     @cached_property
     def _gap_tape(self) -> Tape:

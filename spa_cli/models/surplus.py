@@ -59,8 +59,9 @@ class SurplusModel(Model):
         return declared
 
     def growth(self, p: Values) -> Growth:
-        shape = {"schaefer": 1.0, "fox": 0.0}.get(self.settings.shape, self.settings.shape)
-        return Growth(p["r"], p["shape"] if shape == "estimate" else float(shape) or None)
+        shape = self.settings.shape
+        named = {"schaefer": 1.0, "fox": None, "estimate": p.get("shape")}
+        return Growth(p["r"], named[shape] if isinstance(shape, str) else float(shape))
 
     def seen(self, p: Values, start: Array, end: Array) -> Array:
         """log X, from the depletion at the start and the end of each year."""

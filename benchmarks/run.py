@@ -1,0 +1,149 @@
+"""Speed against TMB, the cost of the diagnostics, and scale. Run it on an idle machine.
+
+    python -m benchmarks.run [--baseline FOLDER] [--only speed|diagnostics|scale]
+
+The baseline folder holds time.R, which prints `job,cpu_seconds` for the same jobs in TMB.
+"""
+
+import argparse
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from tabulate import tabulate
+
+from benchmarks.made_up_stock import write_stock
+from benchmarks.measure import Cost, measure
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+REPEATS = 3
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+def config(stock: str | Path) -> Path:
+    return CONFIGS / f"{stock}.yaml" if isinstance(stock, str) else stock
+
+
+@cache
+def cost(stock: str | Path, command: str) -> Cost:
+    """The median of a few runs, or one run if it is long. A fit starts afresh; other commands find it made."""
+    out, words = Path(tempfile.mkdtemp(dir=SCRATCH.name)), command.split()
+    if words[0] != "fit":
+        measure("fit", config(stock), "--out", out, "--no-figures")
+    options = [word for word in words[1:] if word != "figures"] + ([] if "figures" in words else ["--no-figures"])
+    costs: list[Cost] = []
+    while len(costs) < REPEATS and sum(x.wall_seconds for x in costs) < 8:
+        if words[0] == "fit":
+            shutil.rmtree(out)
+        costs.append(measure(words[0], config(stock), "--out", out, *options))
+    return sorted(costs, key=lambda x: x.cpu_seconds)[len(costs) // 2]
+
+
+def tmb_seconds(baseline: Path | None, jobs: list[str]) -> dict[str, float]:
+    if baseline is None or not shutil.which("Rscript"):
+        print("No baseline folder, or no R: spa alone is timed.\n")
+        return {}
+    done = subprocess.run(["Rscript", baseline / "time.R", *jobs], capture_output=True, text=True)
+    if done.returncode:
+        print(f"The baseline failed, so spa alone is timed:\n{done.stderr}")
+    rows = (line.partition(",") for line in done.stdout.splitlines())
+    return {job: float(seconds) for job, _, seconds in rows if job in jobs}
+
+
+def show(rows: list[list[object]], headers: list[str]) -> None:
+    print(tabulate(rows, headers, tablefmt="github", floatfmt=".2f"), end="\n\n", flush=True)
+
+
+def speed(baseline: Path | None) -> None:
+    jobs = [
+        ("redfish", "fit", "redfish_fit_dense", 1),
+        ("redfish", "fit", "redfish_fit_banded", None),
+        ("redfish", "influence --scheme deletion", "redfish_deletion_banded", 3),
+        ("pink-ling", "boot --replicates 1000", "ling_bootstrap_1000", 4),
+        ("perch", "fit", "perch_fit", 1.5),
+    ]
+    theirs, rows = tmb_seconds(baseline, [job[2] for job in jobs]), []
+    for stock, command, job, aim in jobs:
+        ours, tmb = cost(stock, command), theirs.get(job)
+        rows.append(
+            [
+                f"{stock}: {command}",
+                ours.cpu_seconds,
+                round(ours.megabytes),
+                job,
+                tmb,
+                tmb and tmb / ours.cpu_seconds,
+                aim,
+            ]
+        )
+    show(rows, ["Job", "CPU s", "MB", "Baseline", "TMB CPU s", "TMB / spa", "Aim"])
+
+
+def diagnostics() -> None:
+    jobs = [
+        ("redfish", "fit figures"),
+        *(("redfish", f"influence --scheme {scheme}") for scheme in ("weight", "catch", "catchability")),
+        ("redfish", "retro --influence"),
+        ("cape-cod", "fit"),
+        ("cape-cod", "retro --influence"),
+    ]
+    rows = []
+    for stock, command in jobs:
+        own = cost(stock, command)
+        rows.append(
+            [
+                f"{stock}: {command}",
+                own.cpu_seconds,
+                round(own.megabytes),
+                own.cpu_seconds / cost(stock, "fit").cpu_seconds,
+            ]
+        )
+    show(rows, ["Job", "CPU s", "MB", "In fits"])
+
+
+def scale() -> None:
+    base, long, wide = (write_stock(Path(SCRATCH.name, f"{y}x{n}"), y, n) for y, n in ((60, 2), (600, 2), (60, 20)))
+    production = "fit --set model.type=production"
+    pairs = [
+        ("state_space fit, 60 to 600 years", cost(base, "fit"), cost(long, "fit")),
+        ("state_space fit, 2 to 20 series", cost(base, "fit"), cost(wide, "fit")),
+        ("production fit, 60 to 600 years", cost(base, production), cost(long, production)),
+        ("production fit, 2 to 20 series", cost(base, production), cost(wide, production)),
+        (
+            "pink ling, 1,000 to 10,000 replicates",
+            *(cost("pink-ling", f"boot --replicates {n}") for n in (1000, 10_000)),
+        ),
+        (
+            "pink ling, 10,000 to 100,000 replicates",
+            *(cost("pink-ling", f"boot --replicates {n}") for n in (10_000, 100_000)),
+        ),
+    ]
+    rows = [
+        [name, a.cpu_seconds, b.cpu_seconds, b.cpu_seconds / a.cpu_seconds, round(b.megabytes)] for name, a, b in pairs
+    ]
+    show(rows, ["Ten times", "CPU s before", "CPU s after", "Ratio (aim: 15 at most)", "MB after"])
+    one, two = (cost("redfish", f"boot --replicates 2048 --jobs {jobs}").wall_seconds for jobs in (1, 2))
+    show(
+        [["redfish, 2,048 replicates", one, two, one / two]], ["Job", "Wall s, 1 job", "2 jobs", "Speed-up (aim: 1.6)"]
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--baseline", type=Path)
+    parser.add_argument("--only", choices=["speed", "diagnostics", "scale"])
+    arguments = parser.parse_args()
+    with SCRATCH:
+        for name, part in (
+            ("speed", lambda: speed(arguments.baseline)),
+            ("diagnostics", diagnostics),
+            ("scale", scale),
+        ):
+            if arguments.only in (None, name):
+                part()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""Replay against plain autograd."""
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from autograd import elementwise_grad, grad
+
+from spa_cli.engine.objective import Direct
+from spa_cli.engine.primitives import FLOOR, join, log_gamma, soft_floor, stack
+from spa_cli.engine.tape import Tape
+
+ROWS = np.array([3, 0, 3, 1])
+CONSTANT = np.array([[0.5], [1.5], [2.0], [-1.0]])
+
+
+def ours(x, states, w):
+    wide = join(x[ROWS] * CONSTANT, np.ones((1, 1)), anp.exp(x[1:3])) ** 2
+    return anp.sum(anp.log1p(wide), axis=0) * anp.sum(stack(x[0] / x[2], x[1] * w["a"][0]), axis=0) + log_gamma(x[3])
+
+
+def plain(x, a):
+    wide = anp.concatenate([x[ROWS] * CONSTANT[:, 0], np.ones(1), anp.exp(x[1:3])]) ** 2
+    return anp.sum(anp.log1p(wide)) * (x[0] / x[2] + x[1] * a) + log_gamma(x[3])
+
+
+@pytest.mark.parametrize("lanes", [1, 2, 7, 9000])
+def test_replay_equals_plain_autograd_for_any_number_of_lanes(lanes):
+    objective = Direct(ours, np.ones((4, 1)), {"a": np.ones((1, 1))}, ["a"])
+    x, inputs = np.random.default_rng(lanes).uniform(0.5, 2, (4, lanes)), {"a": np.full((1, 1), 0.7)}
+    point = objective.evaluate(x, np.zeros((0, 1)), inputs)
+    hessians = objective.hessian(x, point, inputs)
+    for lane in {0, lanes // 2, lanes - 1}:
+        assert point.value[lane] == pytest.approx(plain(x[:, lane], 0.7))
+        assert point.gradient[:, lane] == pytest.approx(grad(plain)(x[:, lane], 0.7))
+        rows = [grad(lambda z, k=k: grad(plain)(z, 0.7)[k])(x[:, lane]) for k in range(4)]
+        assert hessians[lane] == pytest.approx(np.array(rows))
+    cross = objective.curvature(x[:, :1], point.states, inputs, ["a"]).cross["a"][0]
+    assert cross == pytest.approx(grad(grad(plain, 1), 0)(x[:, 0], 0.7))
+
+
+def test_a_constant_without_a_lane_axis_is_refused():
+    with pytest.raises(ValueError, match="lane axis"):
+        Tape(lambda x: {"y": x["x"] * np.array([1.0, 2.0])}, {"x": np.ones((3, 1))})
+
+
+@pytest.mark.parametrize(("function", "points"), [(soft_floor, [-0.01, 0.0004, 0.3]), (log_gamma, [0.3, 1.0, 7.5])])
+def test_primitives_have_the_derivatives_of_finite_differences(function, points):
+    x = np.array(points)
+    for _ in range(3):
+        slope = elementwise_grad(function)
+        assert slope(x) == pytest.approx((function(x + 1e-8) - function(x - 1e-8)) / 2e-8, rel=1e-4, abs=1e-7)
+        function = slope
+
+
+def test_the_floor_is_positive_and_exactly_absent_above_itself():
+    floored = soft_floor(np.array([-50.0, 0.0, FLOOR, 0.2]))
+    assert (floored > 0).all()
+    assert floored[2:].tolist() == [FLOOR, 0.2]
