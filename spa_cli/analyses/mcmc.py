@@ -13,6 +13,7 @@ from spa_cli.engine.chain_checks import effective_size, rhat
 from spa_cli.engine.sampler import Chains, Proposal
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import InputError
+from spa_cli.models.base import Model
 
 WARM_UP_WINDOWS = 5
 LARGEST_RHAT = 1.05
@@ -88,6 +89,18 @@ def _notes(fit: Fit, theta: np.ndarray, table: pd.DataFrame, wanted: float) -> l
     return notes
 
 
+def count_chains(model: Model, draws: int, chains: int | None) -> int:
+    """The chains to run. It needs no fit, so counts that cannot work are refused before there is one."""
+    refuse_too_many(model, draws, "--draws", copies=2)
+    most = np.clip(model.layout.batch, 4, 32) if model.layout else 40
+    count = chains or int(np.clip(draws // 50, 2, most))
+    if draws <= 3 * count:
+        raise InputError(
+            f"--draws {draws} gives {count} chains under 4 draws each. Give {4 * count} or more, or fewer --chains."
+        )
+    return count
+
+
 def sample_posterior(
     fit: Fit,
     draws: int = 4000,
@@ -97,14 +110,8 @@ def sample_posterior(
     workers: Workers = LOCAL,
 ) -> Result:
     """`draws` are kept from all chains together. Without `thin`, the run doubles until a third are effective."""
-    refuse_too_many(fit.model, draws, "--draws", copies=2)
-    size, batch = len(fit.theta), fit.model.objective.batch
-    count = chains or int(np.clip(draws // 50, 2, np.clip(batch, 4, 32) if len(fit.states) else 40))
+    size, batch, count = len(fit.theta), fit.model.objective.batch, count_chains(fit.model, draws, chains)
     kept = -(-draws // count)
-    if kept < 4:
-        raise InputError(
-            f"--draws {draws} gives {count} chains under 4 draws each. Give {4 * count} or more, or fewer --chains."
-        )
     most_thin = thin or (int(np.clip(batch // 4, 4, 32)) if len(fit.states) else 256)
     window = int(np.clip(kept * most_thin // 40, 20, 500))
     sampler, proposal = _start(fit, count, np.random.default_rng(seed))

@@ -43,6 +43,12 @@ def _draws(
     parameters = fit.model.parameters
     if sample is None:
         theta, states = fit.local.draw(np.random.default_rng([options.seed, 0]), options.draws)
+        beyond = ((theta < parameters.lower) | (theta > parameters.upper)).mean(axis=1)
+        if many := [f"{name} in {x:.0%}" for name, x in zip(parameters.position, beyond, strict=True) if x > 0.05]:
+            notes.append(
+                f"Draws beyond a bound are set to it: {', '.join(many)}. The normal approximation is poor there and "
+                "may overstate the risks. Give a prior, or try --uncertainty boot or mcmc."
+            )
         theta = np.clip(theta, parameters.lower, parameters.upper)
     else:
         sample = sample[:, np.isfinite(sample).all(axis=0)]

@@ -15,11 +15,13 @@ from spa_cli.cli.common import choice, common_options, config_argument
 def boot(**given: Any) -> None:
     """Bootstrap intervals."""
     from spa_cli.analyses.boot import bootstrap
+    from spa_cli.analyses.draws import refuse_too_many
     from spa_cli.cli.session import Session
     from spa_cli.stock.options import BootOptions
 
     session: Session[BootOptions] = Session("boot", given)
     options = session.options
+    refuse_too_many(session.model, options.replicates, "--replicates")
     result = bootstrap(session.converged_fit("boot"), options.replicates, options.method, options.seed, session.workers)
     written = session.write("boot", result)
     session.terminal.say(

@@ -74,28 +74,28 @@ def _effect(row: pd.Series, change: float) -> str:
 def _show_local(terminal: Terminal, result: Result) -> None:
     import pandas as pd
 
-    from spa_cli.cli.terminal import case_name
+    from spa_cli.output.words import case_of
 
     terminal.table(result["summary"])
     scheme = result.summary["scheme"]
     largest = _largest(result["slopes"], "percent_slope")
     for row in largest:
         everywhere = "whole" if scheme == "catch" else "all years"
-        case = everywhere if row["index"] == scheme and pd.isna(row["year"]) else case_name(row)
+        case = everywhere if row["index"] == scheme and pd.isna(row["year"]) else case_of(row)
         terminal.say(f"A 1% rise in {INPUTS[scheme].format(case)} {_effect(row, row['percent_slope'] / 100)}.")
     moved = {row["target"] for row in largest}
     if still := [name for name in result["summary"].dropna()["target"] if name not in moved]:
         terminal.say(f"No such change moves {', '.join(still)}.")
     top = result["curvature"].loc[result["curvature"]["direction"].abs().idxmax()]
-    terminal.say(f"Cook's largest curvature is {result.summary['max_curvature']:.4g}, led by {case_name(top)}.\n")
+    terminal.say(f"Cook's largest curvature is {result.summary['max_curvature']:.4g}, led by {case_of(top)}.\n")
     if "step" in result.tables:
         terminal.table(result["step"])
 
 
 def _show_deletion(terminal: Terminal, result: Result) -> None:
-    from spa_cli.cli.terminal import case_name
+    from spa_cli.output.words import case_of
 
     terminal.table(result["summary"].dropna(axis=1, how="all"))
     for row in _largest(result["changes"], "percent_change"):
-        terminal.say(f"Leaving out {case_name(row)} {_effect(row, row['percent_change'])}.")
+        terminal.say(f"Leaving out {case_of(row)} {_effect(row, row['percent_change'])}.")
     terminal.say()

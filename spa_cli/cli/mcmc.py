@@ -15,12 +15,14 @@ from spa_cli.cli.common import common_options, config_argument
 @common_options
 def mcmc(**given: Any) -> None:
     """A sample from the posterior."""
-    from spa_cli.analyses.mcmc import sample_posterior
+    from spa_cli.analyses.mcmc import count_chains, sample_posterior
     from spa_cli.cli.session import Session
     from spa_cli.stock.options import McmcOptions
 
     session: Session[McmcOptions] = Session("mcmc", given)
-    options, fit = session.options, session.converged_fit("mcmc")
+    options = session.options
+    count_chains(session.model, options.draws, options.chains)
+    fit = session.converged_fit("mcmc")
     result = sample_posterior(fit, options.draws, options.chains, options.thin, options.seed, session.workers)
     written = session.write("mcmc", result)
     session.terminal.say(

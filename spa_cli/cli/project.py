@@ -41,13 +41,16 @@ HEADINGS = {
 def project(**given: Any) -> None:
     """Projections, risks and catch advice."""
     from spa_cli.analyses import project as analysis
-    from spa_cli.analyses.scenarios import choose_scenarios
+    from spa_cli.analyses.draws import refuse_too_many
+    from spa_cli.analyses.scenarios import given_scenarios
     from spa_cli.cli.session import Session
 
     given["yearly_catch"] = [levels.split("/") for levels in given["yearly_catch"]]
     session: Session[ProjectOptions] = Session("project", given)
-    options, fit = session.options, session.converged_fit("project")
-    choose_scenarios(fit, options)
+    options = session.options
+    given_scenarios(session.model, options)
+    refuse_too_many(session.model, options.draws, "--draws")
+    fit = session.converged_fit("project")
     sample = _sample(session, fit) if options.uncertainty in ("boot", "mcmc") else None
     result = analysis.project(fit, options, sample)
     written = session.write("project", result)
@@ -76,7 +79,7 @@ def _sample(session: Session[ProjectOptions], fit: Fit) -> Result:
 
 
 def _show(session: Session[ProjectOptions], result: Result) -> None:
-    from spa_cli.cli.terminal import number
+    from spa_cli.output.words import number
 
     terminal, summary, size = session.terminal, result.summary, session.model.size_name
     risks = result["risk"].groupby(["scenario", "event"], sort=False)["probability"].last().unstack(sort=False)
@@ -88,5 +91,7 @@ def _show(session: Session[ProjectOptions], result: Result) -> None:
         basis = "At the estimates, with no uncertainty"
     terminal.say(f"{basis}: the fishery in {last - 1}, the stock in {last}.\n")
     terminal.table(table.reset_index())
-    advice = f"{number(summary['advised_catch'])} {session.stock.config.units.get('catch', '')}".strip()
+    advice, unit = number(summary["advised_catch"]), session.stock.config.units.get("catch", "")
+    if advice and unit:
+        advice += f" ({unit})" if unit[0].isdigit() else f" {unit}"
     terminal.say(f"Advised catch for {summary['advice_year']} by the ICES rule (35th percentile): {advice or 'none'}\n")

@@ -73,7 +73,7 @@ def retro(**given: Any) -> None:
 
 
 def _show_causes(terminal: Terminal, result: Result) -> None:
-    from spa_cli.cli.terminal import case_name
+    from spa_cli.output.words import case_of
 
     summary, slopes = result["summary"].sort_values(["quantity", "rank"]), result["slopes"]
     terminal.table(summary[CAUSES])
@@ -83,7 +83,7 @@ def _show_causes(terminal: Terminal, result: Result) -> None:
         where = (
             result.summary["perturbation"]
             if result.summary["perturbation"].startswith("block")
-            else f"most in {case_name(top)}"
+            else f"most in {case_of(top)}"
         )
         factors = f"from {row.smallest_factor:.2f} to {row.largest_factor:.2f} ({where}: {top['factor']:.2f})"
         change = f"from {row.rho:.3f} to {round(row.rho_after, 3) + 0.0:.3f}"

@@ -20,13 +20,15 @@ def simulate(**given: Any) -> None:
 
     The truth is the fit, except for the parameters under `simulate: {values: {...}}` in the config.
     """
-    from spa_cli.analyses.simulate import self_test, simulated_stock
+    from spa_cli.analyses.simulate import given_values, self_test, simulated_stock
     from spa_cli.cli.session import Session
     from spa_cli.stock.export import stock_files
     from spa_cli.stock.options import SimulateOptions
 
     session: Session[SimulateOptions] = Session("simulate", given)
-    options, fit = session.options, session.converged_fit("simulate")
+    options = session.options
+    given_values(session.model, options.values)
+    fit = session.converged_fit("simulate")
     if options.data_only:
         stock, result = simulated_stock(fit, options.hold, options.values, options.seed)
         labels = {"name": f"{stock.config.name}-simulated", "title": f"{stock.config.title} (simulated)"}

@@ -1,6 +1,5 @@
 """Results go to standard output; progress, notes and warnings to standard error."""
 
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -10,22 +9,9 @@ import click
 import pandas as pd
 from tabulate import tabulate
 
+from spa_cli.output.words import number
+
 MOST_ROWS = 30
-
-
-def number(value: object) -> str:
-    """Four significant digits, but never an exponent for an ordinary large number."""
-    if value is None or pd.isna(value):
-        return ""
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 and math.isfinite(value) else f"{value + 0.0:.4g}"
-
-
-def case_name(row: pd.Series) -> str:
-    """Such as `CPUE 1987` or `1987 age 3`."""
-    parts = (("index", "{}"), ("year", "{}"), ("age", "age {}"))
-    return " ".join(form.format(row[name]) for name, form in parts if pd.notna(row[name]))
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,8 @@ class Workers:
         from joblib.externals.loky import BrokenProcessPool
 
         stack.enter_context(parallel_config(backend="loky", inner_max_num_threads=1))
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", r"\d+ tasks", module="joblib")  # on the work that an interruption wastes
+        # joblib warns of the work that an interruption wastes, as late as the collection of this generator.
+        warnings.filterwarnings("ignore", r"\d+ tasks", module="joblib")
         parallel = Parallel(
             n_jobs=min(self.jobs, len(chunks)),
             return_as="generator",

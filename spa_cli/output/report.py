@@ -15,9 +15,10 @@ from PIL import Image
 
 from spa_cli import __version__
 from spa_cli.errors import InputError
-from spa_cli.output.figures.labels import number, with_unit
+from spa_cli.output.figures.labels import with_unit
 from spa_cli.output.run_directory import FOLDERS, RunDirectory
 from spa_cli.output.tables import read_csv
+from spa_cli.output.words import number
 
 MOST_OPEN_ROWS, MOST_ROWS, MOST_COLUMNS = 25, 100, 16
 DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, SyntaxError)

@@ -132,6 +132,7 @@ class RunDirectory:
             self.require_writable(folder)
             try:
                 self._carry_over(folder, staging, {*files})
+                staging.mkdir(exist_ok=True)
                 for name, content in files.items():
                     (staging / name).parent.mkdir(parents=True, exist_ok=True)
                     if isinstance(content, bytes):

@@ -8,9 +8,10 @@ from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.cases import CASE, case_sheets, largest_cases, styled, styles_of
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import LAST_YEAR, case_label, family, leading, name_of, number, omitted
+from spa_cli.output.figures.labels import LAST_YEAR, case_label, family, leading, name_of, omitted
 from spa_cli.output.figures.sheet import Sheet
 from spa_cli.output.figures.style import BLUE, GREY
+from spa_cli.output.words import number
 
 INPUTS = {
     "weight": "case weights",

@@ -8,9 +8,10 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import LAST_YEAR, leading, number, omitted, with_unit
+from spa_cli.output.figures.labels import LAST_YEAR, leading, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
 from spa_cli.output.figures.style import BLUE, RED, colour, marker
+from spa_cli.output.words import number
 
 METHODS = {"fit": "Delta method", "profile": "Profile", "boot": "Bootstrap", "mcmc": "Posterior"}
 MOST_QUANTITIES = 9

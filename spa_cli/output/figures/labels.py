@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
-
 from spa_cli.output.figures.context import Context
+from spa_cli.output.words import case_name
 
 YEAR, AGE, LAG, DRAW = "Year", "Age", "Lag (years)", "Draw"
 LAST_YEAR = "A yearly series is taken in the last catch year."
@@ -30,15 +29,6 @@ IN_NUMBERS = ("recruitment", "recruits", "R0", "numbers", "survivors")
 YEARLY_RATES = ("harvest_rate", "fbar", "f", "r", "M", "H0", "Hmsy", "F01", "Fmax", "F40")
 
 
-def number(value: object) -> str:
-    """Four significant digits, but never an exponent for an ordinary large number."""
-    if value is None or pd.isna(value):
-        return ""
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.4g}"
-
-
 def tick(value: float, _position: object = None) -> str:
     text = f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 and value % 1 == 0 else f"{value + 0.0:.6g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "\N{MINUS SIGN}")
@@ -46,7 +36,7 @@ def tick(value: float, _position: object = None) -> str:
 
 def literal(text: object) -> str:
     """A user's text on one line. A legend would skip a label that starts with an underscore."""
-    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text).lstrip("\N{ZERO WIDTH SPACE}"))
     return f"\N{ZERO WIDTH SPACE}{line}" if line.startswith("_") else line
 
 
@@ -73,9 +63,7 @@ def with_unit(quantity: str, units: Mapping[str, str]) -> str:
 
 
 def case_label(index: Any = None, year: Any = None, age: Any = None) -> str:
-    """Such as `CPUE 1987` or `1987 age 3`."""
-    parts = ((index, "{}"), (year, "{:.0f}"), (age, "age {:.0f}"))
-    return literal(" ".join(form.format(value) for value, form in parts if pd.notna(value)))
+    return literal(case_name(index, year, age))
 
 
 def main_series(present: Iterable[str], context: Context) -> list[str]:

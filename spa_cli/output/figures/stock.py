@@ -9,9 +9,10 @@ from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.cases import largest_cases
 from spa_cli.output.figures.context import Context
-from spa_cli.output.figures.labels import AGE, case_label, main_series, number, with_unit
+from spa_cli.output.figures.labels import AGE, case_label, main_series, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
 from spa_cli.output.figures.style import BLUE, GREY, INK, RED, colour, line
+from spa_cli.output.words import number
 
 
 def _estimate(result: Result, quantity: str) -> float:
