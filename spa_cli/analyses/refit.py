@@ -9,6 +9,8 @@ from spa_cli.engine.lanes import Inputs
 
 TOLERANCE = 1e-5
 RESCUE_STARTS = 3
+RUN_OFF = 5.0
+"""A stock whose log size has risen by this much is on its way to infinity, where other starts would only follow."""
 
 
 def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None = None) -> Optima:
@@ -24,8 +26,10 @@ def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None
         # The working scale is flat near a bound, so a warm start can stall there. Try from well inside it too.
         released = np.where(fit.held[:, None], cold_theta[:, :1], theta)
         found.improve(np.arange(len(found.value)), search(model, released, states, inputs, tolerance=TOLERANCE))
+    scale = model.parameters.position.get(model.scale_parameter or "")
+    ran_off = np.zeros(len(found.value), dtype=bool) if scale is None else found.theta[scale] > theta[scale] + RUN_OFF
     for k in range(RESCUE_STARTS):
-        if (failed := np.flatnonzero(~found.stationary)).size and k < cold_theta.shape[1]:
+        if (failed := np.flatnonzero(~found.stationary & ~ran_off)).size and k < cold_theta.shape[1]:
             again = lanes.spread(cold_theta[:, [k]], failed.size)
             found.improve(
                 failed, search(model, again, cold_states[:, [k]], lanes.pick(inputs, failed), tolerance=TOLERANCE)

@@ -63,7 +63,7 @@ def _sample(session: Session[ProjectOptions], fit: Fit) -> Result:
     from spa_cli.analyses.project import draw_sample
 
     folder = session.options.uncertainty
-    if (sample := session.run.reusable(folder, session.fit_id)) is not None:
+    if (sample := session.run.reusable(folder, session.fit_id, tables=False)) is not None:
         count = sample.arrays["working"].shape[1]
         session.terminal.inform(f"Reusing the {count} draws in {session.run.path / folder}.")
         if count < session.options.draws:

@@ -67,7 +67,7 @@ class Session(Generic[OptionsT]):
         self.notes += model.notes
         return model
 
-    def fit_result(self, *folders: str) -> Result:
+    def fit_result(self, *folders: str, tables: bool = True) -> Result:
         """The fit in the run directory if it is still the right one; else a new one, which is written there.
 
         `folders` are the others that the command will write. What would stop it later is refused before the work.
@@ -77,7 +77,7 @@ class Session(Generic[OptionsT]):
             self.run.require_writable(folder)
         self.workers.require_reachable()
         with self.run.lock("fit"):  # commands that start together wait for one fit
-            if (stored := self.run.reusable("fit", self.fit_id)) is not None:
+            if (stored := self.run.reusable("fit", self.fit_id, tables)) is not None:
                 self.terminal.inform(f"Reusing the fit in {self.run.path / 'fit'}: config and data are unchanged.")
                 return stored
             self.terminal.inform(f"Fitting the {model.settings.type} model to {self.stock.config.title}.")
@@ -88,7 +88,7 @@ class Session(Generic[OptionsT]):
 
     def obtain_fit(self, *folders: str) -> Fit:
         """Rebuilt from the stored optimum even when that is new, so that no digit depends on whether it was."""
-        return restore_fit(self.model, self.fit_result(*folders))
+        return restore_fit(self.model, self.fit_result(*folders, tables=False))
 
     def converged_fit(self, *folders: str) -> Fit:
         fit = self.obtain_fit(*folders)

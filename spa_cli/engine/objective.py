@@ -98,7 +98,9 @@ class Direct:
 
     rounding = 1e-10
 
-    def __init__(self, density: Density, theta: np.ndarray, inputs: Inputs, perturbed: Sequence[str]) -> None:
+    def __init__(
+        self, density: Density, theta: np.ndarray, inputs: Inputs, perturbed: Sequence[str], stiff: bool = True
+    ) -> None:
         def passes(x: Inputs) -> Inputs:
             def first(theta: Array, *factors: Array) -> tuple[Array, Array]:
                 given = {**x, **dict(zip(perturbed, factors, strict=True))}
@@ -111,7 +113,7 @@ class Direct:
 
         self._tape = Tape(passes, {**inputs, "theta": theta, "seed": theta})
         self._seeds = np.eye(len(theta))
-        self.refresh = 1 if len(theta) <= 40 else 6
+        self.refresh = 1 if stiff and len(theta) <= 40 else 6
         self.batch = int(np.clip(100_000 // len(theta) ** 2, 24, 1000))
 
     def joint(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:

@@ -87,8 +87,7 @@ class _Searches:
         held = self.on_bound(rows, -gradient)
         model = Quadratic(hessians, gradient, held, self.radius[rows])
         self.remaining[rows] = model.newton
-        if (blocked := self.on_bound(rows, model.step) & ~held).any():
-            model = Quadratic(hessians, gradient, held | blocked, self.radius[rows])
+        model.turn_at_bounds(self.lower[rows] - self.x[rows], self.upper[rows] - self.x[rows])
         settled = self._settled(rows)
         going = np.flatnonzero((largest > np.where(settled, self.tolerance, 1e-9)) & (self.radius[rows] > 1e-16))
         rows, gradient, hessians = rows[going], gradient[going], hessians[going]

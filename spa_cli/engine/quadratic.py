@@ -20,6 +20,7 @@ class Quadratic:
     """Steps in the parameters that are not held. Negative curvature counts by its size."""
 
     def __init__(self, hessians: np.ndarray, gradient: np.ndarray, held: np.ndarray, radius: np.ndarray) -> None:
+        self._problem = hessians, gradient, held, radius
         values, vectors = np.linalg.eigh(restrict(hessians, held))
         self._vectors = vectors * ~held[:, :, None]
         values = np.maximum(np.abs(values), SMALLEST_CURVATURE)
@@ -35,6 +36,23 @@ class Quadratic:
         self._values = values
         self.step = -times(self._vectors, along / values)
         """The best step within the radius."""
+
+    def turn_at_bounds(self, down: np.ndarray, up: np.ndarray) -> None:
+        """End the step's first leg at the first bound in its way, and solve again for the other parameters.
+
+        `down` and `up` are the steps that reach the bounds. A step that is merely clipped leaves a narrow valley.
+        """
+        room = np.where(self.step > 0, up, down)
+        share = np.divide(room, self.step, out=np.ones(room.shape), where=np.abs(self.step) > np.abs(room))
+        if not (lanes := np.flatnonzero(share.min(axis=1) < 1)).size:
+            return
+        hessians, gradient, held, radius = (x[lanes] for x in self._problem)
+        first = share[lanes].min(axis=1, keepdims=True)
+        hit, leg = share[lanes] == first, first * self.step[lanes]
+        rest = Quadratic(hessians, gradient + times(hessians, leg), held | hit, radius * (1 - 0.9 * first[:, 0]))
+        # A little too far, so that rounding cannot leave the parameter short of the bound to which it is clipped.
+        self.step[lanes] = leg + rest.step + hit * np.sign(self.step[lanes]) * 1e-12
+        self._vectors[lanes], self._values[lanes] = rest._vectors, rest._values
 
     def answer(self, gradient: np.ndarray, lanes: np.ndarray) -> np.ndarray:
         """The step that another gradient would get in some of the lanes."""

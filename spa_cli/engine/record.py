@@ -19,6 +19,7 @@ from autograd.tracer import isbox, new_box, notrace_primitives, trace_stack
 
 from spa_cli.engine.lanes import Array, Inputs, spread
 from spa_cli.engine.primitives import scatter
+from spa_cli.engine.recurrence import recurrence
 from spa_cli.engine.reverse import GETITEM
 
 LANES = 2
@@ -106,7 +107,7 @@ class Graph:
             if traced[0].shape == shape:
                 return traced[0]
             return self.call(("sum", axis, keep), lambda x: np.add.reduce(x, axis, keepdims=keep), (traced[0],), shape)
-        first = int(fun is scatter)
+        first = int(fun in (scatter, recurrence))  # their first argument is no array
         arguments = tuple(traced.get(k) or self.constant(args[k]) for k in range(first, len(args)))
         if isinstance(fun.fun, np.ufunc):
             return self.elementwise(fun.fun, arguments, shape)

@@ -16,25 +16,53 @@ LIVE_SIZE = 12_000_000
 """The most numbers alive at once in a replay."""
 
 
-class _Program:
-    """The steps behind some outputs, with a register for each value that is alive."""
+Call = tuple[Any, int, int, int | None, list[int] | None]
+"""A function, the register of its result, and those of its first, its second and all its arguments."""
 
-    def __init__(self, graph: Graph, wanted: tuple[str, ...]) -> None:
+
+def _needed(graph: Graph, outputs: list[Step]) -> list[Step]:
+    """The calls behind the outputs, in the order of their making."""
+    needed, calls = set(outputs), []
+    for step in reversed(graph.steps.values()):
+        if step in needed and step.call is not None:
+            calls.append(step)
+            needed.update(step.arguments)
+    return calls[::-1]
+
+
+def _execute(calls: list[Call], values: list[Any]) -> None:
+    for call, target, first, second, many in calls:
+        if second is not None:
+            values[target] = call(values[first], values[second])
+        elif many is None:
+            values[target] = call(values[first])
+        else:
+            values[target] = call(*[values[k] for k in many])
+
+
+class _Program:
+    """The steps behind some outputs, with a register for each value that is alive.
+
+    The steps that do not depend on the `varying` inputs come first, and can be shared by several values of those.
+    """
+
+    def __init__(self, graph: Graph, wanted: tuple[str, ...], varying: tuple[str, ...]) -> None:
         outputs = [graph.outputs[name] for name in wanted]
-        last_use: dict[Step, Step | None] = dict.fromkeys(outputs)
-        calls = []
-        for step in reversed(graph.steps.values()):
-            if step in last_use and step.call is not None:
-                calls.append(step)
-                for argument in step.arguments:
-                    last_use.setdefault(argument, step)
+        steps, varies = _needed(graph, outputs), {graph.inputs[name] for name in varying}
+        for step in steps if varying else ():
+            if not varies.isdisjoint(step.arguments):
+                varies.add(step)
+        steps.sort(key=varies.__contains__)
+        self.shared = sum(step not in varies for step in steps)
+        last_use: dict[Step, Step | None] = {argument: step for step in steps for argument in step.arguments}
+        last_use |= dict.fromkeys(outputs)
         register = {step: k for k, step in enumerate(step for step in last_use if step.call is None)}
         self.registers: list[Any] = [step.constant for step in register]
         self.inputs = {name: register[step] for name, step in graph.inputs.items() if step in register}
-        self.calls: list[tuple[Any, int, int, int | None, list[int] | None]] = []
+        self.calls: list[Call] = []
         free: list[int] = []
         live = peak = work = 0
-        for step in reversed(calls):
+        for step in steps:
             sources = [register[argument] for argument in step.arguments]
             for argument in set(step.arguments):
                 if last_use[argument] is step and argument.call is not None:
@@ -50,21 +78,30 @@ class _Program:
             live, work = live + size, work + size
             peak = max(peak, live)
         self.outputs = [register[step] for step in outputs]
-        self.step_size = max(work, 1) / max(len(calls), 1)
+        self.step_size = max(work, 1) / max(len(steps), 1)
         self.block = max(1, min(max(int(STEP_SIZE / self.step_size), 128), LIVE_SIZE // max(peak, 1)))
 
+    def _load(self, values: list[Any], inputs: Inputs) -> list[Any]:
+        values = values.copy()
+        for name, array in inputs.items():
+            if name in self.inputs:
+                values[self.inputs[name]] = array
+        return values
+
     def run(self, inputs: Inputs, count: int) -> list[np.ndarray]:
-        values = self.registers.copy()
-        for name, k in self.inputs.items():
-            values[k] = inputs[name]
-        for call, target, first, second, many in self.calls:
-            if second is not None:
-                values[target] = call(values[first], values[second])
-            elif many is None:
-                values[target] = call(values[first])
-            else:
-                values[target] = call(*[values[k] for k in many])
+        values = self._load(self.registers, inputs)
+        _execute(self.calls, values)
         return [lanes.spread(values[k], count) for k in self.outputs]
+
+    def run_each(self, inputs: Inputs, variants: list[Inputs], count: int) -> list[np.ndarray]:
+        """The outputs for each variant of the varying inputs, along a new last axis."""
+        shared, own, results = self._load(self.registers, inputs), self.calls[self.shared :], []
+        _execute(self.calls[: self.shared], shared)
+        for variant in variants:
+            values = self._load(shared, variant)
+            _execute(own, values)
+            results.append([lanes.spread(values[k], count) for k in self.outputs])
+        return [np.stack(output, axis=-1) for output in zip(*results, strict=True)]
 
 
 class Tape:
@@ -72,12 +109,12 @@ class Tape:
 
     def __init__(self, function: Callable[[Inputs], Inputs], example: Inputs) -> None:
         self._graph = record(function, example)
-        self._programs: dict[tuple[str, ...], _Program] = {}
+        self._programs: dict[tuple, _Program] = {}
 
-    def _program(self, wanted: tuple[str, ...]) -> _Program:
-        if wanted not in self._programs:
-            self._programs[wanted] = _Program(self._graph, wanted)
-        return self._programs[wanted]
+    def _program(self, wanted: tuple[str, ...], varying: tuple[str, ...] = ()) -> _Program:
+        if (wanted, varying) not in self._programs:
+            self._programs[wanted, varying] = _Program(self._graph, wanted, varying)
+        return self._programs[wanted, varying]
 
     def __call__(self, inputs: Inputs, *wanted: str) -> list[np.ndarray]:
         """The wanted outputs. They may be views of the inputs, so do not write to them."""
@@ -98,7 +135,10 @@ class Tape:
         count = lanes.count(inputs.values())
         width = lanes.count(columns.values())
         program = self._program(wanted)
-        # A wide replay of one lane shares what does not depend on the column. Narrow ones are better tiled.
+        # What does not depend on the column is shared by going column by column, or lane by lane. But where that
+        # would leave the steps too small to hide Python's cost, lanes and columns are tiled into one replay.
+        if count >= width and count * program.step_size > STEP_SIZE / 8:
+            return self._column_by_column(inputs, columns, wanted)
         together = 1 if width * program.step_size > STEP_SIZE / 8 else max(1, program.block // width)
         pieces = []
         for part in lanes.blocks(count, together):
@@ -110,4 +150,13 @@ class Tape:
             shared = lanes.pick(inputs, part)
             outputs = self({**(lanes.repeat(shared, width) if size > 1 else shared), **flat}, *wanted)
             pieces.append([output.reshape(*output.shape[:-1], size, width) for output in outputs])
+        return [np.concatenate(output, axis=-2) for output in zip(*pieces, strict=True)]
+
+    def _column_by_column(self, inputs: Inputs, columns: Inputs, wanted: tuple[str, ...]) -> list[np.ndarray]:
+        program, pieces = self._program(wanted, tuple(columns)), []
+        variants = [{name: x[..., k] for name, x in columns.items()} for k in range(lanes.count(columns.values()))]
+        with np.errstate(all="ignore"):
+            for part in lanes.blocks(lanes.count(inputs.values()), program.block):
+                own: list[Inputs] = [lanes.pick(variant, part) for variant in variants]
+                pieces.append(program.run_each(lanes.pick(inputs, part), own, part.stop - part.start))
         return [np.concatenate(output, axis=-2) for output in zip(*pieces, strict=True)]

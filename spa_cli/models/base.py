@@ -69,6 +69,8 @@ class Model(ABC):
     """Whether the log mean of an index is lowered by half its variance."""
     controls: tuple[str, ...] = ("catch", "harvest_rate", "effort")
     """What a projection's scenario may set."""
+    stiff = False
+    """Whether the objective has narrow, curved valleys, in which a search needs a new Hessian at every step."""
     layout: Layout | None = None
     """The random effects, if there are any."""
 
@@ -196,7 +198,7 @@ class Model(ABC):
     def objective(self) -> Objective:
         theta, perturbed = self._example["theta"], [*self.schemes, "log_observed"]
         if self.layout is None:
-            return Direct(self.density, theta, self.inputs, perturbed)
+            return Direct(self.density, theta, self.inputs, perturbed, self.stiff)
         return Laplace(self.density, self.layout, theta, self.inputs, perturbed)
 
     @property

@@ -11,9 +11,10 @@ import numpy as np
 
 from spa_cli.engine.lanes import Array, Inputs
 from spa_cli.engine.primitives import soft_floor, stack
+from spa_cli.engine.recurrence import recurrence
 from spa_cli.models.noise import Noise
 from spa_cli.models.parameters import Values
-from spa_cli.models.surplus import SurplusModel, SurplusPopulation
+from spa_cli.models.surplus import SurplusModel, SurplusPopulation, growth_rate
 from spa_cli.stock.stock import Stock
 
 
@@ -29,24 +30,28 @@ class History(NamedTuple):
 
 
 class Production(SurplusModel):
+    stiff = True
+
     def starts(self) -> Values:
         r, size, p0 = np.array(list(product([0.3, 0.1, 0.6], [8, 3, 25], [0.9, 0.4]))).T
         return {"r": r, "K": size * self.largest_catch * np.sqrt(0.3 / r) / p0, "P0": p0, "shape": np.ones(1)}
 
     def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
-        growth = self.growth(p)
+        given_shape = self.growth(p).shape
+
+        def unfloored(depletion: Array, removed: Array, r: Array, shape: Array = given_shape) -> Array:
+            return depletion * (1 + growth_rate(depletion, r, shape)) - removed
+
         removed = (self.catch * w["catch"]) * (1 / p["K"])
-        depletion, unfloored = [p["P0"]], []
-        for t in range(len(self.years)):
-            unfloored.append(depletion[t] * (1 + growth.rate(depletion[t])) - removed[t])
-            depletion.append(soft_floor(unfloored[t]))
-        return History(stack(*depletion), stack(*unfloored), removed)
+        given = [removed, *(p[name] for name in ("r", "shape") if name in p)]
+        depletion = recurrence(lambda *x: soft_floor(unfloored(*x)), p["P0"], *given)
+        return History(depletion, unfloored(depletion[:-1], *given), removed)
 
     def log_abundance(self, p: Values, history: History) -> Array:
         return self.seen(p, history.depletion[:-1], history.depletion[1:])
 
     def floor_gap(self, history: History) -> Array:
-        return history.depletion[1:] - history.unfloored
+        return soft_floor(history.unfloored) - history.unfloored
 
     def report(self, p: Values, history: History) -> Values:
         return self.surplus_report(p, history.depletion, history.harvest_rate)

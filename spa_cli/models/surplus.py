@@ -16,20 +16,24 @@ EMPTY = 1e-9
 """The depletion at which a projected stock stays once it has collapsed."""
 
 
+def growth_rate(depletion: Array, r: Array, shape: Array | float | None) -> Array:
+    """g(P) / P in Pella and Tomlinson's surplus production. A `shape` of None is Fox's limit."""
+    if shape is None:
+        return -r * anp.log(depletion)
+    if isinstance(shape, float) and shape == 1:
+        return r * (1 - depletion)
+    return -r / shape * anp.expm1(shape * anp.log(depletion))
+
+
 @dataclass(frozen=True)
 class Growth:
-    """Pella and Tomlinson's surplus production. A `shape` of None is Fox's limit."""
+    """Surplus production with given parameters, and its peak."""
 
     r: Array
     shape: Array | float | None
 
     def rate(self, depletion: Array) -> Array:
-        """g(P) / P"""
-        if self.shape is None:
-            return -self.r * anp.log(depletion)
-        if isinstance(self.shape, float) and self.shape == 1:
-            return self.r * (1 - depletion)
-        return -self.r / self.shape * anp.expm1(self.shape * anp.log(depletion))
+        return growth_rate(depletion, self.r, self.shape)
 
     @property
     def hmsy(self) -> np.ndarray:

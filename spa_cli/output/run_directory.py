@@ -62,19 +62,20 @@ class RunDirectory:
             raise InputError(f"{self.path / folder} was written by a newer spa. Upgrade spa, or choose another --out.")
         return manifest if isinstance(manifest.get("files"), dict) else None
 
-    def read(self, folder: str, fit_id: str | None = None) -> Result | None:
+    def read(self, folder: str, fit_id: str | None = None, tables: bool = True) -> Result | None:
         """The folder's result, if it is whole and, where `fit_id` is given, comes from that fit."""
         manifest = self.manifest(folder)
         if manifest is None or fit_id not in (None, manifest.get("fit_id")):
             return None
+        names = [name for name in manifest["files"] if tables or not name.endswith(".csv")]
         try:
-            return read_result(self.path / folder, list(manifest["files"]), manifest.get("notes", []))
+            return read_result(self.path / folder, names, manifest.get("notes", []))
         except (OSError, ValueError, EOFError):
             return None
 
-    def reusable(self, folder: str, fit_id: str) -> Result | None:
+    def reusable(self, folder: str, fit_id: str, tables: bool = True) -> Result | None:
         """The folder's result if it comes from that fit, and no file of it has been lost or edited since."""
-        manifest, result = self.manifest(folder), self.read(folder, fit_id)
+        manifest, result = self.manifest(folder), self.read(folder, fit_id, tables)
         if manifest is None or result is None:
             return None
         # Hashed after the reading, against the manifest from before it, so that a replacement in between shows too.

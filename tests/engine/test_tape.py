@@ -3,10 +3,11 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from autograd import elementwise_grad, grad
+from autograd import elementwise_grad, grad, jacobian
 
 from spa_cli.engine.objective import Direct
 from spa_cli.engine.primitives import FLOOR, join, log_gamma, soft_floor, stack
+from spa_cli.engine.recurrence import recurrence
 from spa_cli.engine.tape import Tape
 
 ROWS = np.array([3, 0, 3, 1])
@@ -36,6 +37,40 @@ def test_replay_equals_plain_autograd_for_any_number_of_lanes(lanes):
         assert hessians[lane] == pytest.approx(np.array(rows))
     cross = objective.curvature(x[:, :1], point.states, inputs, ["a"]).cross["a"][0]
     assert cross == pytest.approx(grad(grad(plain, 1), 0)(x[:, 0], 0.7))
+
+
+def step(x, taken, r):
+    return x * anp.exp(r * (1 - x)) - taken
+
+
+@pytest.mark.parametrize("fixed", [None, "first", "r"])
+@pytest.mark.parametrize("lanes", [1, 3000])
+def test_a_recurrence_has_the_derivatives_of_a_plain_loop(fixed, lanes):
+    def arguments(x):
+        constant = np.full(np.shape(x[0]) and 1, 0.6)
+        return constant if fixed == "first" else x[0], constant if fixed == "r" else x[1]
+
+    def as_one_step(x, states, w):
+        first, r = arguments(x)
+        return anp.sum(anp.log(recurrence(step, first, w["taken"] * x[2], r)) ** 2, axis=0)
+
+    def as_a_loop(x, taken):
+        state, r = arguments(x)
+        total = anp.log(state) ** 2
+        for own in taken:
+            state = step(state, own * x[2], r)
+            total = total + anp.log(state) ** 2
+        return total
+
+    taken = np.linspace(0.01, 0.08, 9)
+    inputs, x = {"taken": taken[:, None]}, np.random.default_rng(1).uniform(0.5, 0.9, (3, lanes))
+    objective = Direct(as_one_step, np.ones((3, 1)), inputs, ["taken"])
+    point = objective.evaluate(x, np.zeros((0, 1)), inputs)
+    assert point.value[-1] == pytest.approx(as_a_loop(x[:, -1], taken))
+    assert point.gradient[:, -1] == pytest.approx(grad(as_a_loop)(x[:, -1], taken))
+    assert objective.hessian(x, point, inputs)[-1] == pytest.approx(jacobian(grad(as_a_loop))(x[:, -1], taken))
+    cross = objective.curvature(x[:, -1:], point.states, inputs, ["taken"]).cross["taken"]
+    assert cross == pytest.approx(jacobian(grad(as_a_loop, 1))(x[:, -1], taken))
 
 
 def test_a_constant_without_a_lane_axis_is_refused():
