@@ -35,7 +35,7 @@ class Proposal:
         means, covariances = [trust * draws.mean(axis=1) + (1 - trust) * self.means[0]], [overall]
         order = np.argsort(np.linalg.eigh(overall)[1][:, -1] @ draws)
         edges = [0, 0.02, 0.07, 0.17, 0.32, 0.5, 0.68, 0.83, 0.93, 0.98, 1]
-        if distinct > 12 * size**2:
+        if distinct > max(12 * size**2, 100):
             for low, high in zip(edges, edges[2:], strict=False):
                 part = draws[:, order[int(low * count) : int(high * count)]]
                 means.append(part.mean(axis=1))

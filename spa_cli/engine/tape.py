@@ -108,6 +108,9 @@ class Tape:
     """A function of named arrays, recorded once and replayed for any number of lanes."""
 
     def __init__(self, function: Callable[[Inputs], Inputs], example: Inputs) -> None:
+        # glibc hands freed memory back to the system, and faults it in again at the next replay, until it has seen
+        # one large block freed. This block is never touched, and saves a fifth of the time of a dense model.
+        np.empty(4_000_000)
         self._graph = record(function, example)
         self._programs: dict[tuple, _Program] = {}
 
