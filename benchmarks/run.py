@@ -6,7 +6,9 @@ The baseline folder holds time.R, which prints `job,cpu_seconds` for the same jo
 """
 
 import argparse
+import json
 import shutil
+import statistics
 import subprocess
 import tempfile
 from functools import cache
@@ -18,7 +20,8 @@ from benchmarks.made_up_stock import write_stock
 from benchmarks.measure import Cost, measure
 
 CONFIGS = Path(__file__).parents[1] / "configs"
-REPEATS = 3
+REPEATS = 7
+LONG_BASELINES = ("redfish_deletion_banded", "perch_fit")
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -34,7 +37,7 @@ def cost(stock: str | Path, command: str) -> Cost:
         measure("fit", config(stock), "--out", out, "--no-figures")
     options = [word for word in words[1:] if word != "figures"] + ([] if "figures" in words else ["--no-figures"])
     costs: list[Cost] = []
-    while len(costs) < REPEATS and sum(x.wall_seconds for x in costs) < 8:
+    while len(costs) < REPEATS and sum(x.wall_seconds for x in costs) < 15:
         if words[0] == "fit":
             shutil.rmtree(out)
         costs.append(measure(words[0], config(stock), "--out", out, *options))
@@ -45,11 +48,13 @@ def tmb_seconds(baseline: Path | None, jobs: list[str]) -> dict[str, float]:
     if baseline is None or not shutil.which("Rscript"):
         print("No baseline folder, or no R: spa alone is timed.\n")
         return {}
-    done = subprocess.run(["Rscript", baseline / "time.R", *jobs], capture_output=True, text=True)
+    runs = [job for job in jobs for _ in range(1 if job in LONG_BASELINES else REPEATS)]
+    done = subprocess.run(["Rscript", baseline / "time.R", *runs], capture_output=True, text=True)
     if done.returncode:
         print(f"The baseline failed, so spa alone is timed:\n{done.stderr}")
-    rows = (line.partition(",") for line in done.stdout.splitlines())
-    return {job: float(seconds) for job, _, seconds in rows if job in jobs}
+    rows = [line.partition(",") for line in done.stdout.splitlines()]
+    seconds = {job: [float(text) for name, _, text in rows if name == job] for job in jobs}
+    return {job: statistics.median(own) for job, own in seconds.items() if own}
 
 
 def show(rows: list[list[object]], headers: list[str]) -> None:
@@ -57,11 +62,14 @@ def show(rows: list[list[object]], headers: list[str]) -> None:
 
 
 def speed(baseline: Path | None) -> None:
-    jobs = [
+    # The baseline sets no bounds, so the ling loses those of its config, which would spare it the slowest replicates.
+    ling = Path(SCRATCH.name, "pink-ling.yaml")
+    ling.write_text(json.dumps({"extends": str(config("pink-ling")), "parameters": None}))
+    jobs: list[tuple[str | Path, str, str, float | None]] = [
         ("redfish", "fit", "redfish_fit_dense", 1),
         ("redfish", "fit", "redfish_fit_banded", None),
         ("redfish", "influence --scheme deletion", "redfish_deletion_banded", 3),
-        ("pink-ling", "boot --replicates 1000", "ling_bootstrap_1000", 4),
+        (ling, "boot --replicates 1000", "ling_bootstrap_1000", 4),
         ("perch", "fit", "perch_fit", 1.5),
     ]
     theirs, rows = tmb_seconds(baseline, [job[2] for job in jobs]), []
@@ -69,7 +77,7 @@ def speed(baseline: Path | None) -> None:
         ours, tmb = cost(stock, command), theirs.get(job)
         rows.append(
             [
-                f"{stock}: {command}",
+                f"{Path(stock).stem}: {command}",
                 ours.cpu_seconds,
                 round(ours.megabytes),
                 job,
@@ -124,9 +132,9 @@ def scale() -> None:
         [name, a.cpu_seconds, b.cpu_seconds, b.cpu_seconds / a.cpu_seconds, round(b.megabytes)] for name, a, b in pairs
     ]
     show(rows, ["Ten times", "CPU s before", "CPU s after", "Ratio (aim: 15 at most)", "MB after"])
-    one, two = (cost("redfish", f"boot --replicates 2048 --jobs {jobs}").wall_seconds for jobs in (1, 2))
+    one, two = (cost("redfish", f"boot --replicates 4096 --jobs {jobs}").wall_seconds for jobs in (1, 2))
     show(
-        [["redfish, 2,048 replicates", one, two, one / two]], ["Job", "Wall s, 1 job", "2 jobs", "Speed-up (aim: 1.6)"]
+        [["redfish, 4,096 replicates", one, two, one / two]], ["Job", "Wall s, 1 job", "2 jobs", "Speed-up (aim: 1.6)"]
     )
 
 

@@ -1,5 +1,6 @@
 """The `spa` command. Nothing numerical is imported until a command runs, so that help and completion are instant."""
 
+import gc
 import io
 import os
 import signal
@@ -80,6 +81,8 @@ def spa() -> None:
 
     Exit codes: 0 done, 2 bad input, 3 the fit did not converge.
     """
+    # Tapes and figures are many small objects that all stay alive, so frequent collections would only rescan them.
+    gc.set_threshold(100_000)
 
 
 def main() -> None:

@@ -39,8 +39,17 @@ class Step:
         self.constant: np.ndarray | None = None
         self.unspread: Step | None = None
 
+    @property
+    def negated(self) -> "Step | None":
+        """The step of which this is the negative, if it is one."""
+        return self.arguments[0] if self.call is np.negative else None
+
     def is_all(self, value: float) -> bool:
         return self.constant is not None and bool((self.constant == value).all())
+
+
+def _is_whole(place: Any, shape: tuple[int, ...]) -> bool:
+    return isinstance(place, np.ndarray) and np.array_equal(place, np.arange(shape[0]))
 
 
 class Graph:
@@ -71,7 +80,8 @@ class Graph:
 
     def elementwise(self, ufunc: Callable, arguments: tuple[Step, ...], shape: tuple[int, ...]) -> Step:
         if len(arguments) == 1:
-            return self.call(ufunc, ufunc, arguments, shape)
+            twice = ufunc is np.negative and arguments[0].negated
+            return twice or self.call(ufunc, ufunc, arguments, shape)
         left, right = arguments
         if ufunc is np.power and right.constant is not None and right.constant.size == 1:
             exponent = right.constant.item()
@@ -82,19 +92,36 @@ class Graph:
                 if this.shape == shape:
                     return this
                 # autograd spreads an array by adding zeros. A later step may be able to do without.
-                step = self.call(ufunc, ufunc, arguments, shape)
-                step.unspread = this
-                return step
+                wide = self.call(ufunc, ufunc, arguments, shape)
+                wide.unspread = this
+                return wide
+        if step := self._without_negation(ufunc, left, right, shape):
+            return step
         if left.unspread and right.shape == shape:
             left = left.unspread
         elif right.unspread and left.shape == shape:
             right = right.unspread
         return self.call(ufunc, ufunc, (left, right), shape)
 
+    def _without_negation(self, ufunc: Callable, left: Step, right: Step, shape: tuple[int, ...]) -> Step | None:
+        """Derivatives are full of minus signs. They move outwards until two cancel or a subtraction takes them in."""
+        if ufunc in (np.add, np.subtract) and right.negated:
+            return self.elementwise(np.subtract if ufunc is np.add else np.add, (left, right.negated), shape)
+        if ufunc is np.add and left.negated:
+            return self.elementwise(np.subtract, (right, left.negated), shape)
+        if ufunc in (np.multiply, np.divide):
+            if left.negated and left.shape == shape:
+                return self.elementwise(np.negative, (self.elementwise(ufunc, (left.negated, right), shape),), shape)
+            if right.negated and right.shape == shape:
+                return self.elementwise(np.negative, (self.elementwise(ufunc, (left, right.negated), shape),), shape)
+        return None
+
     def add(self, fun: Any, args: tuple, kwargs: dict, traced: dict[int, Step], shape: tuple[int, ...]) -> Step:
         """The step for one call of an autograd primitive."""
         if fun is GETITEM:
             place = args[1]
+            if _is_whole(place, traced[0].shape):
+                return traced[0]
             if isinstance(place, np.ndarray):
                 return self.call(("take", place.tobytes()), lambda x: x.take(place, 0), (traced[0],), shape)
             return self.call(repr(place), itemgetter(place), (traced[0],), shape)
@@ -107,6 +134,8 @@ class Graph:
             if traced[0].shape == shape:
                 return traced[0]
             return self.call(("sum", axis, keep), lambda x: np.add.reduce(x, axis, keepdims=keep), (traced[0],), shape)
+        if fun is scatter and len(args) == 2 and _is_whole(args[0].places[0], shape):
+            return traced[1]
         first = int(fun in (scatter, recurrence))  # their first argument is no array
         arguments = tuple(traced.get(k) or self.constant(args[k]) for k in range(first, len(args)))
         if isinstance(fun.fun, np.ufunc):

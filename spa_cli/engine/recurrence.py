@@ -1,4 +1,4 @@
-"""A loop over years as one operation, for a state that is one number in each lane.
+"""A loop over years as one operation, for a positive state that is one number in each lane.
 
 Only the loop itself goes year by year. Its derivatives are those of one step, taken for all years at once, joined by
 a linear recurrence. A tape then has the same few steps for any number of years.
@@ -11,6 +11,7 @@ import numpy as np
 from autograd.extend import defvjp_argnums, primitive
 
 from spa_cli.engine.lanes import Array, count
+from spa_cli.engine.primitives import FLOOR, soft_floor
 from spa_cli.engine.reverse import ones_like, or_zeros, pullback
 
 
@@ -27,14 +28,19 @@ def linear_recurrence(factor: Array, added: Array, backward: bool = False) -> Ar
 
 @primitive
 def recurrence(step: Callable[..., Array], first: Array, *arguments: Array) -> Array:
-    """x[0] = first and x[t+1] = step(x[t], *arguments), for an elementwise `step`.
+    """x[0] = first and x[t+1] = soft_floor(step(x[t], *arguments)), for an elementwise `step`.
 
     An argument is (lanes,), or (years, lanes) and then gives its row t. One at least must have years.
     """
     x = np.empty((1 + max(len(a) for a in arguments if a.ndim == 2), count([first, *arguments])))
     x[0] = first
-    for t, own in enumerate(zip(*(a if a.ndim == 2 else repeat(a) for a in arguments), strict=False)):
+    yearly = list(zip(*(a if a.ndim == 2 else repeat(a) for a in arguments), strict=False))
+    for t, own in enumerate(yearly):
         x[t + 1] = step(x[t], *own)
+    # The floor costs as much as the step and is seldom met, so only the years from its first meeting are run with it.
+    if (low := x[1:] < FLOOR).any():
+        for t in range(int(low.any(axis=1).argmax()), len(yearly)):
+            x[t + 1] = soft_floor(step(x[t], *yearly[t]))
     return x
 
 
@@ -53,7 +59,7 @@ def _recurrence_vjp(argnums: tuple[int, ...], x: Array, args: tuple, kwargs: dic
 
     def step(before: Array, *values: Array) -> list[Array]:
         given = dict(zip(traced, values, strict=True))
-        return [args[0](before, *(given.get(k, args[k]) for k in range(2, len(args))))]
+        return [soft_floor(args[0](before, *(given.get(k, args[k]) for k in range(2, len(args)))))]
 
     def vjp(g: Array) -> list[Array]:
         (after,), back = pullback(step, [x[:-1], *(args[k] for k in traced)])

@@ -44,7 +44,7 @@ class Production(SurplusModel):
 
         removed = (self.catch * w["catch"]) * (1 / p["K"])
         given = [removed, *(p[name] for name in ("r", "shape") if name in p)]
-        depletion = recurrence(lambda *x: soft_floor(unfloored(*x)), p["P0"], *given)
+        depletion = recurrence(unfloored, p["P0"], *given)
         return History(depletion, unfloored(depletion[:-1], *given), removed)
 
     def log_abundance(self, p: Values, history: History) -> Array:

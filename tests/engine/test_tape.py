@@ -44,8 +44,8 @@ def step(x, taken, r):
 
 
 @pytest.mark.parametrize("fixed", [None, "first", "r"])
-@pytest.mark.parametrize("lanes", [1, 3000])
-def test_a_recurrence_has_the_derivatives_of_a_plain_loop(fixed, lanes):
+@pytest.mark.parametrize(("lanes", "most"), [(1, 0.08), (3000, 0.08), (5, 0.7)], ids=["one", "many", "on the floor"])
+def test_a_recurrence_has_the_derivatives_of_a_plain_loop(fixed, lanes, most):
     def arguments(x):
         constant = np.full(np.shape(x[0]) and 1, 0.6)
         return constant if fixed == "first" else x[0], constant if fixed == "r" else x[1]
@@ -58,11 +58,11 @@ def test_a_recurrence_has_the_derivatives_of_a_plain_loop(fixed, lanes):
         state, r = arguments(x)
         total = anp.log(state) ** 2
         for own in taken:
-            state = step(state, own * x[2], r)
+            state = soft_floor(step(state, own * x[2], r))
             total = total + anp.log(state) ** 2
         return total
 
-    taken = np.linspace(0.01, 0.08, 9)
+    taken = np.linspace(0.01, most, 9)
     inputs, x = {"taken": taken[:, None]}, np.random.default_rng(1).uniform(0.5, 0.9, (3, lanes))
     objective = Direct(as_one_step, np.ones((3, 1)), inputs, ["taken"])
     point = objective.evaluate(x, np.zeros((0, 1)), inputs)
