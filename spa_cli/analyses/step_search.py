@@ -34,7 +34,8 @@ class StepSearch:
             wanted = [min(size[k] * factor, self.limit) for factor in (1.5, 2.5)]
         else:
             low, high = size[max(k - 1, 0)], size[k + 1]
-            wanted = [(low + size[k]) / 2, (size[k] + high) / 2] if high - low > 0.04 * high else []
+            is_flat = k > 0 and np.ptp(rho[k - 1 : k + 2]) < CLOSE_ENOUGH
+            wanted = [] if is_flat or high - low < 0.04 * high else [(low + size[k]) / 2, (size[k] + high) / 2]
         return [x for x in dict.fromkeys(map(float, wanted)) if x not in self.tried]
 
     def outcome(self) -> str:
