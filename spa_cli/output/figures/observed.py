@@ -14,8 +14,12 @@ from spa_cli.output.figures.labels import AGE, case_label, unit_of, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
 from spa_cli.output.figures.style import BLUE, INK, RED, colour, marker
 
+LARGEST_LINEAR_SD = 0.6
+"""Beyond it, the range of an observation would press the points flat on a linear axis."""
+
 
 def _against_fitted(table: pd.DataFrame, name: str, title: str, y: str, context: Context) -> Iterator[Sheet]:
+    is_noisy = table["sd"].median() > LARGEST_LINEAR_SD
     for sheet, own in pages(marks.groups(table, ["series", "age"]), name, title, context, same_years=False):
         for (series, age), unsorted in own:
             axes, rows = sheet.panel(case_label(series, age=age), y=y), unsorted.sort_values("year")
@@ -27,6 +31,8 @@ def _against_fitted(table: pd.DataFrame, name: str, title: str, y: str, context:
             upper = rows["fitted"] * spread
             marks.band(axes, rows["year"], rows["fitted"] / spread, upper, "95% range of an observation")
             marks.log_if_wide(axes, rows["fitted"], upper)
+            if is_noisy:
+                axes.set_yscale("log")
         yield sheet
 
 

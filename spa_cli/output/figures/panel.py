@@ -42,7 +42,8 @@ class Panel:
         if self.y == AGE:
             axes.set_ylim(data.y0 - 0.8, data.y1 + 0.8)
         elif self.from_zero and axes.get_yscale() == "linear" and axes.get_autoscaley_on() and data.y0 >= 0:
-            axes.set_ylim(0, axes.get_ylim()[1] * 1.02, auto=None)
+            low, high = axes.get_ylim()
+            axes.set_ylim(0, high * 1.02 if low else high, auto=None)  # a shared axis comes here once for each panel
         self.across = choose_ticks(axes.xaxis, width, self.x in WHOLE, upright=False)
         self.up = choose_ticks(axes.yaxis, height, self.y in WHOLE, upright=True)
 
