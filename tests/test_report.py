@@ -114,3 +114,13 @@ def test_a_damaged_file_is_named_and_hides_no_other_folder(run, file, content):
     text = Page(run).text
     assert f"{file} is missing or damaged" in text
     assert "influence/weight/slopes.csv" in text
+
+
+def test_the_status_names_a_retrospective_pattern_until_it_is_stale(tmp_path):
+    def page_after(*words):
+        config = str(Path(CONFIG).with_name("cape-cod.yaml"))
+        assert CliRunner().invoke(spa, [*words, config, "--out", str(tmp_path), "--no-figures"]).exit_code == 0
+        return Page(RunDirectory(tmp_path)).text
+
+    assert "Mohn's rho is 1.21 for ssb" in page_after("retro")
+    assert "1.21 for ssb" not in page_after("fit", "--set", "data.natural_mortality=0.3")

@@ -157,6 +157,7 @@ def _status(run: RunDirectory) -> dict[str, Any] | None:
         failed, passed = (checks[checks["passed"] == x].drop(columns="passed") for x in (False, True))
         return {
             **{key: summary[key] for key in ("converged", "problem", "model", "last_year")},
+            "pattern": _pattern(run),
             "verdict": ", and ".join(sides),
             "last": _table("fit/series.csv", last.rename(columns={"lower": "lower 95%", "upper": "upper 95%"})),
             "failed": _table("fit/checks.csv", failed, len(failed)),
@@ -164,6 +165,17 @@ def _status(run: RunDirectory) -> dict[str, Any] | None:
         }
     except (InputError, *DAMAGE):
         return None
+
+
+def _pattern(run: RunDirectory) -> str:
+    """The flagged values of Mohn's rho, which a reader of the status should not have to look for."""
+    with suppress(InputError, *DAMAGE):
+        if not run.is_stale("retro") and (retro := run.read("retro")):
+            flagged = retro["rho"].query("flagged")
+            return ", ".join(
+                f"{rho:.2f} for {name}" for name, rho in zip(flagged["quantity"], flagged["rho"], strict=True)
+            )
+    return ""
 
 
 def _title(run: RunDirectory) -> str:

@@ -49,14 +49,16 @@ def self_test(result: Result, context: Context) -> Iterator[Sheet]:
     rows, replicates = scored.set_index("quantity").loc[names], result["replicates"].query("converged")
     note = "{replicates} simulated stocks, of which {failed} failed to fit.".format(**result.summary)
     note += omitted(len(names), len(scored), "quantities")
+    signed = (replicates.groupby("quantity")[["truth", "estimate"]].min().min(axis=1) < 0).loc[names]
+    note += " A quantity that may have either sign has no percent error." * bool(signed.any())
     sheet = Sheet("self-test", "Bias and coverage", context, note, height=marks.height_of_rows(len(names)))
     places, truth = np.arange(len(names)), replicates["truth"].to_numpy()
     errors = replicates.assign(error=percent(replicates["estimate"].to_numpy() - truth, np.abs(truth)))
-    spread = errors.groupby("quantity")["error"].quantile(np.array([0.25, 0.75])).unstack().loc[names]
+    spread = errors.groupby("quantity")["error"].quantile(np.array([0.25, 0.75])).unstack().loc[names].mask(signed)
 
     axes = sheet.panel("Bias", "Error (% of the truth)")
     axes.hlines(places, spread[0.25], spread[0.75], color=BLUE, alpha=0.35, linewidth=6, label="Middle half of errors")
-    marks.points(axes, rows["median_percent_bias"], places, "Median error", markersize=5)
+    marks.points(axes, rows["median_percent_bias"].mask(signed), places, "Median error", markersize=5)
     marks.level(axes, 0, vertical=True)
     marks.name_rows(axes, [name_of(name) for name in names])
 
