@@ -96,6 +96,9 @@ def diagnostics() -> None:
         ("redfish", "retro --influence"),
         ("cape-cod", "fit"),
         ("cape-cod", "retro --influence"),
+        ("cape-cod", "boot --replicates 1000"),
+        ("perch", "influence --scheme weight"),
+        ("perch", "boot --replicates 20"),
     ]
     rows = []
     for stock, command in jobs:

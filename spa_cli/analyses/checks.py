@@ -33,7 +33,8 @@ def fit_checks(fit: Fit, quantities: pd.DataFrame, correlation: pd.DataFrame) ->
 
     bound = quantities.loc[quantities["status"] == "at_bound", "name"].tolist()
     advice = (
-        f"{', '.join(bound)} ended at a bound, and standard errors take that as known. Check that the bound is meant."
+        f"{', '.join(bound)} ended at a bound. Standard errors take that as known, so they may be too small. "
+        "Check that the bound is meant, or give a prior."
     )
     yield _check("no_parameter_at_bound", not bound, len(bound), advice)
 
