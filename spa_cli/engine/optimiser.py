@@ -99,12 +99,12 @@ class _Searches:
         predicted = -((gradient + expected) * step).sum(axis=1) / 2
         poor = (
             np.isfinite(trial.value)
-            & (self.value[rows] - trial.value < 0.6 * predicted)
+            & (self.value[rows] - trial.value < 0.95 * predicted)
             & (predicted > self.objective.rounding)
         )
         if self.objective.refresh == 1 and poor.any():
             # In a narrow, curved valley a straight step climbs the wall. The surprise in the gradient leads back down.
-            bent = step[poor] + model.answer(trial.gradient.T[poor] - expected[poor], going[poor])
+            bent = step[poor] + model.bend(trial.gradient.T[poor] - expected[poor], going[poor])
             other, second = self._try(rows[poor], bent)
             better = second.value < trial.value[poor]
             lane = np.flatnonzero(poor)[better]

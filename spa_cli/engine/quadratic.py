@@ -54,10 +54,14 @@ class Quadratic:
         self.step[lanes] = leg + rest.step + hit * np.sign(self.step[lanes]) * 1e-12
         self._vectors[lanes], self._values[lanes] = rest._vectors, rest._values
 
-    def answer(self, gradient: np.ndarray, lanes: np.ndarray) -> np.ndarray:
-        """The step that another gradient would get in some of the lanes."""
+    def bend(self, surprise: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        """What to add to the step, in some of the lanes, for the part of the gradient that the model did not foresee.
+
+        It is damped to half the step's length at most, so that it goes down the valley's wall and not along its floor.
+        """
         vectors = self._vectors[lanes]
-        return -times(vectors, times(vectors.mT, gradient) / self._values[lanes])
+        damping = 2 * np.linalg.norm(surprise, axis=1) / np.linalg.norm(self.step[lanes], axis=1)
+        return -times(vectors, times(vectors.mT, surprise) / (self._values[lanes] + damping[:, None]))
 
 
 def bfgs(hessians: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
