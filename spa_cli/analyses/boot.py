@@ -38,8 +38,9 @@ def _parametric(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.n
     limits = np.array([p.bounds for p in model.parameters.free])
     values[free] = np.clip(values[free], limits[:, :1], limits[:, 1:])
     # A refit whose sd falls to its bound would be mirrored into an absurdly large one, and blow up a projection.
-    spreads = np.array([p.is_sd or p.scale.is_logit for p in model.parameters.free])[:, None]
-    working = np.vstack([np.where(spreads, found.theta, theta), fit.states + data.states - found.states])
+    # And without random effects, mirrored parameters mostly give a stock that could not have yielded the catches.
+    kept = np.array([p.is_sd or p.scale.is_logit or not model.n_states for p in model.parameters.free])[:, None]
+    working = np.vstack([np.where(kept, found.theta, theta), fit.states + data.states - found.states])
     return values, working, found
 
 

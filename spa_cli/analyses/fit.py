@@ -167,4 +167,10 @@ def fit_model(model: Model, also_from: np.ndarray | None = None, progress: Progr
         chosen=np.arange(len(found.value)) == best, **dict(zip(key, values, strict=True))
     )
     inputs = {**model.inputs, "included": found.included[:, [best]]}
-    return Fit(model, found.theta[:, [best]], found.states[:, [best]], inputs, starts)
+    fit = Fit(model, found.theta[:, [best]], found.states[:, [best]], inputs, starts)
+    if found.converged[best] and fit.max_gradient > GRADIENT_LIMIT / 10:
+        # Under a tiny process error, the last digits of the states can make a gradient look smaller than it is.
+        again = search(model, fit.theta, fit.states, inputs, hessian=fit.curvature.hessian)
+        if again.converged[0]:
+            return Fit(model, again.theta, again.states, {**inputs, "included": again.included}, starts)
+    return fit

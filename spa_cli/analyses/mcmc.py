@@ -8,7 +8,6 @@ import pandas as pd
 from spa_cli.analyses.draws import draw_tables, refuse_too_many, values_in_blocks
 from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.result import Result
-from spa_cli.analyses.search import RAIL
 from spa_cli.engine.chain_checks import effective_size, rhat
 from spa_cli.engine.sampler import Chains, Proposal
 from spa_cli.engine.workers import LOCAL, Workers
@@ -24,7 +23,9 @@ DRIFT = 8.0
 def _start(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Chains, Proposal]:
     """Chains at scattered points that have some density, and a proposal from the fit's covariance."""
     model, parameters = fit.model, fit.model.parameters
-    lower, upper = np.maximum(parameters.lower, fit.theta - RAIL), np.minimum(parameters.upper, fit.theta + RAIL)
+    lower, upper = np.clip(
+        [fit.theta - parameters.reach, fit.theta + parameters.reach], parameters.lower, parameters.upper
+    )
 
     def adjust(theta: np.ndarray, states: np.ndarray) -> np.ndarray:
         inside = ((theta >= lower) & (theta <= upper)).all(axis=0) & model.is_feasible(theta, states, fit.inputs)

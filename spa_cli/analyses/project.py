@@ -61,7 +61,7 @@ def _draws(
         notes.append(
             f"{(~possible).sum()} of {len(possible)} draws give a stock that could not have yielded the past "
             "catches, and are left out."
-            + (" That is many: prefer --uncertainty mcmc." if possible.mean() < 0.95 else "")
+            + (" So many bias the risks: try another --uncertainty." if possible.mean() < 0.95 else "")
         )
     return theta[:, possible], states[:, possible]
 

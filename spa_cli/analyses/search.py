@@ -13,8 +13,6 @@ from spa_cli.models.base import Model
 from spa_cli.models.parameters import Values
 
 GRADIENT_LIMIT = 1e-4
-RAIL = 30.0
-"""How far from its start, on the working scale, a parameter may run before the search gives up on it."""
 TRIMMING_ROUNDS = 30
 
 
@@ -118,7 +116,7 @@ def search(
         for name, idle in model.indices.idle(inputs["weight"][: model.n_index]).items():
             if name in parameters.position:
                 still[parameters.position[name]] |= idle
-    start, reach = theta, np.where(still, 0.0, RAIL)
+    start, reach = theta, np.where(still, 0.0, parameters.reach)
     bounds = np.maximum(theta - reach, parameters.lower), np.minimum(theta + reach, parameters.upper)
     stable = np.ones(count, dtype=bool)
     for _ in range(TRIMMING_ROUNDS):
@@ -144,6 +142,6 @@ def search(
     stationary = np.isfinite(value) & (found.max_gradient < GRADIENT_LIMIT) & stable
     held = found.held & (still | (theta <= parameters.lower) | (theta >= parameters.upper))
     unbounded = np.array([not p.scale.is_logit for p in parameters.free])[:, None]
-    running = (unbounded & ((np.abs(found.step) > 0.1) | (np.abs(theta - start) > RAIL / 2))).any(axis=0)
+    running = (unbounded & ((np.abs(found.step) > 0.1) | (np.abs(theta - start) > parameters.reach / 2))).any(axis=0)
     included = lanes.spread(inputs["included"], count).copy()
     return Optima(theta.copy(), states, included, value, held, stationary, stationary & ~running)

@@ -1,5 +1,7 @@
 """The observation model of the indices, which all models share."""
 
+from dataclasses import replace
+
 import autograd.numpy as anp
 import numpy as np
 import pandas as pd
@@ -38,7 +40,11 @@ class IndexModel:
 
     def declare(self) -> list[Parameter]:
         remedy = "its series has too few points or no weight; fix it or leave the series out"
-        declared = family("q", self.q_names, remedy=remedy) + family("power", self.powered, scale=IDENTITY)
+        declared = family("q", self.q_names, remedy=remedy)
+        for k in set(self.group[self._power_row > 0]):
+            # log q moves by log X for each unit of power, and log X may be 20 or more.
+            declared[k] = replace(declared[k], reach=200.0, remedy="give its series' power a prior, or turn that off")
+        declared += family("power", self.powered, scale=IDENTITY)
         bounds = (SMALLEST_SD, np.inf)
         if self.settings.index_sd == "shared":
             declared.append(Parameter("sd_index", bounds=bounds))

@@ -28,6 +28,8 @@ class Parameter:
     """What to try when the data do not determine it."""
     may_be_zero: bool = False
     """Whether it can be fixed at 0, which the log scale does not reach."""
+    reach: float = 30.0
+    """How far from its start, on the working scale, it may run before a search gives up on it."""
     start: float | None = None
     fixed: float | None = None
     prior: Any = None
@@ -97,6 +99,7 @@ class ParameterSet:
         self.families = {name: list(members) for name, members in groupby(self.all, lambda p: p.family)}
         self.position = {parameter.name: k for k, parameter in enumerate(self.free)}
         limits = np.array([p.scale.working(np.array(p.bounds)) for p in self.free]).reshape(-1, 2)
+        self.reach = column([p.reach for p in self.free])
         self.lower, self.upper = limits[:, :1], limits[:, 1:]
         if not self.free:
             raise InputError(f"{stock.source}: parameters: every parameter is fixed; leave at least one free.")

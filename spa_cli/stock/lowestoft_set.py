@@ -1,5 +1,6 @@
 """The files of a Lowestoft set, from its index file or from a folder with SAM's file names."""
 
+import re
 from pathlib import Path
 
 from spa_cli.errors import InputError
@@ -20,15 +21,20 @@ _SAM_FILES = {
 }
 # An index file lists landings, the seven tables by age, two files of starting Fs, and the tuning file.
 _INDEX_ORDER = ("", *list(_SAM_FILES)[:7], "", "", "indices")
+_INDEX_NAME = re.compile(r"(index|idx)\.(dat|txt|low)$|\.idx$", re.IGNORECASE)
 
 
 def set_files(path: Path, reading: Reading) -> dict[str, str]:
     """The file of each data key, from a folder with SAM's names or from an index file."""
     if path.is_dir():
         found = {key: _any_case(path / name) for key, name in _SAM_FILES.items()}
-        if not found["catch_at_age"].is_file():
+        if found["catch_at_age"].is_file():
+            return {key: str(file) for key, file in found.items() if file.is_file()}
+        indexes = [file for file in sorted(path.iterdir()) if _INDEX_NAME.search(file.name) and file.is_file()]
+        if len(indexes) != 1:
             raise InputError(f"{path} holds no cn.dat. Point data.lowestoft at SAM's files, or at a set's index file.")
-        return {key: str(file) for key, file in found.items() if file.is_file()}
+        path = indexes[0]
+        reading.note(f"The Lowestoft set is read from its index file, {path.name}.")
     lines = [line.strip(" \t,\"'") for line in reading.text(path).split("\n")[1:]]
     names = [line for line in lines if line][1:]
     if 7 <= len(names) < len(_INDEX_ORDER) and names[0].strip("* ") and _lacks_landings(_listed_file(path, names[0])):

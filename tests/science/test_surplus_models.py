@@ -7,7 +7,9 @@ from scipy import stats
 
 from spa_cli.analyses.checks import bias_test, ljung_box_test, runs_test
 from spa_cli.analyses.estimates import describe_fit
+from spa_cli.analyses.peels import fit_peels
 from spa_cli.analyses.residuals import residual_table
+from spa_cli.engine.workers import LOCAL
 from spa_cli.errors import InputError
 
 PRODUCTION = {"model": {"type": "production"}}
@@ -34,6 +36,21 @@ def test_catch_in_kg_or_1000_t_gives_the_same_r_and_status(fit_of, fit_tables, s
     assert other.estimate("K") == pytest.approx(1e6 * fit.estimate("K"), rel=1e-4)
     for name in ("r", "B_Bmsy", "H_Hmsy"):
         assert other.estimate(name) == pytest.approx(fit.estimate(name), rel=1e-4)
+
+
+def test_a_power_does_not_depend_on_the_unit_of_catch(fit_of, fit_tables):
+    catch, indices = tables_of(fit_of("pink-ling"))
+    settings = {"model": {"type": "production", "timing": 0}, "indices": {"CPUE": {"power": True}}}
+    indices["value"] **= 10
+    fits = [fit_tables(settings, catch=catch.assign(catch=catch["catch"] * x), indices=indices) for x in (1e-3, 1e3)]
+    plain = fit_of("pink-ling", "indices.CPUE.power=true").estimate("power[CPUE]")
+    assert [fit.converged for fit in fits] == [True, True]
+    assert [fit.estimate("power[CPUE]") for fit in fits] == pytest.approx([10 * plain] * 2, rel=1e-3)
+
+
+def test_a_tiny_process_error_does_not_stall_the_fit(fit_of):
+    robust = ("model.index_likelihood=student_t", "model.index_sd=per_index")
+    assert not fit_peels(fit_of("yellowtail", *robust), 3, LOCAL).failed
 
 
 @pytest.mark.parametrize(

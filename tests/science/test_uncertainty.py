@@ -155,3 +155,11 @@ def test_asymptotic_draws_have_the_delta_methods_spread(fit_of):
     row = quantity_table(fit).set_index("name").loc[f"biomass[{year}]"]
     drawn = projected(fit, catch=[0], draws=4000)[0].loc["catch 0", "biomass", year]
     assert np.log(drawn["q95"] / drawn["q05"]) / 3.29 == pytest.approx(row["se"] / row["estimate"], rel=0.05)
+
+
+def test_a_projection_keeps_every_parametric_replicate_of_a_stiff_model(fit_of):
+    fit = fit_of("redfish", "model.type=production", "parameters.r=null")
+    sample = bootstrap(fit, 20, "parametric")
+    assert (
+        project(fit, ProjectOptions(uncertainty="boot"), sample).summary["draws"] == 20 - sample.summary["failed"] > 15
+    )

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -49,6 +50,16 @@ def test_a_set_equals_its_csv_twin(folder, assert_same_stock, source):
     assert_same_stock(stock, twin)
     assert {str(path) for path in input_files("set.yaml")} == set(stock.files)
     assert sum("beyond" in note for note in stock.notes) == 3
+
+
+def test_a_folder_is_read_from_its_one_index_file(folder, assert_same_stock):
+    stock = load_set(folder, "full.idx")
+    Path("set").mkdir()
+    Path("set/CODIDX.DAT").write_text(re.sub(r"(?im)^(\w+\.dat)", r"../\1", INDEX_FILES["full.idx"]))
+    assert_same_stock(load_set(folder, "set"), stock)
+    Path("set/other.idx").write_text(INDEX_FILES["full.idx"])
+    with pytest.raises(InputError, match="at a set's index file"):
+        load_set(folder, "set")
 
 
 def test_config_overrides_the_set(folder):
