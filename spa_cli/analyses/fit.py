@@ -5,7 +5,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from spa_cli.analyses.search import GRADIENT_LIMIT, Optima, default_starts, index_weights, residuals, search
+from spa_cli.analyses.search import (
+    GRADIENT_LIMIT,
+    SCATTER,
+    Optima,
+    default_starts,
+    index_weights,
+    residuals,
+    scattered_search,
+    search,
+)
 from spa_cli.engine.delta import Local, Quantities
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Curvature
@@ -16,6 +25,7 @@ from spa_cli.models.base import Model
 
 FLAT = 1e-4
 """A curvature this small on the working scale is a standard error of 100 there: no information at all."""
+MOST_FURTHER_STARTS = 120
 SAME_OPTIMUM = 1e-3
 TIE = 0.02
 """Optima this close differ in likelihood by 2%, which is no ground to choose. The earlier start's is kept, so a
@@ -146,6 +156,13 @@ def rank_optima(found: Optima) -> pd.DataFrame:
     return pd.DataFrame({"start": np.arange(1, len(number) + 1), **columns})
 
 
+def _best(found: Optima) -> int:
+    # A lane that stalled on a slope is no optimum, however low it got. One that ran off along a flat tail counts:
+    # if it is the lowest, the data prefer infinity to every finite optimum.
+    best = np.lexsort((found.value - 1e-6 * found.converged, ~found.stationary))[0]
+    return int(np.argmax(found.converged & (found.value < found.value[best] + TIE)) if found.converged[best] else best)
+
+
 def fit_model(model: Model, also_from: np.ndarray | None = None, progress: Progress = silent) -> Fit:
     """Search from each of the model's starts, and from `also_from`, and keep the best."""
     theta, states = default_starts(model, model.inputs)
@@ -156,11 +173,10 @@ def fit_model(model: Model, also_from: np.ndarray | None = None, progress: Progr
         theta = np.hstack([theta, extra])
     with progress("Searching from each start", theta.shape[1]) as advance:
         found = search(model, theta, states, model.inputs, advance=advance)
-    # A lane that stalled on a slope is no optimum, however low it got. One that ran off along a flat tail counts:
-    # if it is the lowest, the data prefer infinity to every finite optimum.
-    best = np.lexsort((found.value - 1e-6 * found.converged, ~found.stationary))[0]
-    if found.converged[best]:
-        best = np.argmax(found.converged & (found.value < found.value[best] + TIE))
+    if not found.converged[_best(found)] and (more := min(model.objective.batch // 4, MOST_FURTHER_STARTS)):
+        # Before a fit is given up, as many more starts as are cheap: a narrow optimum may yet beat a flat tail.
+        found = Optima.join([found, scattered_search(model, theta, SCATTER, 0, range(more))])
+    best = _best(found)
     key = list(model.key_quantities)
     values = model.values(found.theta, found.states, model.inputs)[model.quantities.rows(key)]
     starts = rank_optima(found).assign(

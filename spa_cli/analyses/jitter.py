@@ -6,24 +6,18 @@ import pandas as pd
 from spa_cli.analyses.fit import SAME_OPTIMUM, Fit, confirm, rank_optima
 from spa_cli.analyses.refit import chunks_of
 from spa_cli.analyses.result import Result
-from spa_cli.analyses.search import Optima, complete_starts, default_starts, search
+from spa_cli.analyses.search import SCATTER, Optima, default_starts, scattered_search
 from spa_cli.engine.workers import LOCAL, Workers
-from spa_cli.models.noise import Noise
-
-SCATTER = 0.7
-"""The sd of the scatter on the working scale, where a prior does not say less."""
 
 
 def _scatter(shared: tuple[Fit, int], chunk: range) -> Optima:
-    """The starts are scattered around the estimate and around each of the model's own starts, in turn."""
+    """The starts are scattered around the estimate and around each of the model's own starts; less so under a prior."""
     fit, seed = shared
     model = fit.model
     centres = np.hstack([fit.theta, default_starts(model, model.inputs)[0]])
     se = np.sqrt(np.diag(fit.local.covariance))
     tight = [p.prior is not None and 0 < 3 * own < SCATTER for p, own in zip(model.parameters.free, se, strict=True)]
-    shift = np.where(tight, 3 * se, SCATTER)[:, None] * Noise(seed, chunk).normal(len(centres))
-    theta = centres[:, np.array(chunk) % centres.shape[1]] + shift
-    found = search(model, *complete_starts(model, model.parameters.natural(theta), model.inputs), model.inputs)
+    found = scattered_search(model, centres, np.where(tight, 3 * se, SCATTER)[:, None], seed, chunk)
     confirm(model, found, model.inputs)
     return found
 

@@ -10,7 +10,7 @@ from spa_cli.engine.lanes import Inputs
 TOLERANCE = 1e-5
 RESCUE_STARTS = 3
 RUN_OFF = 5.0
-"""A stock whose log size has risen by this much is on its way to infinity, where other starts would only follow."""
+"""A stock whose log size has risen by this much is on its way to infinity. It has failed, and is not rescued."""
 
 
 def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None = None) -> Optima:
@@ -28,6 +28,8 @@ def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None
         found.improve(np.arange(len(found.value)), search(model, released, states, inputs, tolerance=TOLERANCE))
     scale = model.parameters.position.get(model.scale_parameter or "")
     ran_off = np.zeros(len(found.value), dtype=bool) if scale is None else found.theta[scale] > theta[scale] + RUN_OFF
+    if scale is not None:
+        found.converged &= ~ran_off | found.held[scale]
     for k in range(RESCUE_STARTS):
         if (failed := np.flatnonzero(~found.stationary & ~ran_off)).size and k < cold_theta.shape[1]:
             again = lanes.spread(cold_theta[:, [k]], failed.size)

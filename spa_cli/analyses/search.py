@@ -10,9 +10,11 @@ from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Minimisable
 from spa_cli.engine.optimiser import minimise
 from spa_cli.models.base import Model
+from spa_cli.models.noise import Noise
 from spa_cli.models.parameters import Values
 
 GRADIENT_LIMIT = 1e-4
+SCATTER = 0.7
 TRIMMING_ROUNDS = 30
 
 
@@ -81,6 +83,28 @@ def default_starts(model: Model, inputs: Inputs) -> tuple[np.ndarray, np.ndarray
         if model.parameters.free[k].family != model.scale_parameter:
             theta[k, 0] = value
     return theta, states
+
+
+def _towards_collapse(model: Model, theta: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Bisect, for each lane's number of steps, towards the smallest stock that can yield the catches.
+
+    Without random effects, the optimum of a collapsed stock lies in a narrow valley just above that size.
+    """
+    row = model.parameters.position.get(model.scale_parameter or "")
+    for k in range(0 if model.n_states or row is None else steps.max()):
+        smaller = theta.copy()
+        smaller[row] -= 2.0 ** (1 - k)
+        theta = np.where((k < steps) & model.is_feasible(smaller, np.zeros((0, 1)), model.inputs), smaller, theta)
+    return theta
+
+
+def scattered_search(model: Model, centres: np.ndarray, sd: np.ndarray | float, seed: int, starts: range) -> Optima:
+    """Search from starts that are scattered around each of the centres in turn, with that sd on the working scale."""
+    number, natural = np.array(starts), model.parameters.natural
+    theta = centres[:, number % centres.shape[1]] + sd * Noise(seed, starts).normal(len(centres))
+    theta = complete_starts(model, natural(theta), model.inputs)[0]
+    theta = _towards_collapse(model, theta, np.array([0, 6, 0, 8, 0, 10, 0, 12])[number % 8])
+    return search(model, *complete_starts(model, natural(theta), model.inputs), model.inputs)
 
 
 def _trim(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:

@@ -25,6 +25,7 @@ def test_a_production_stock_converges_or_says_that_k_runs_off(reference, fit_tab
         # In TMB, K runs off to infinity. A finite optimum may stand only if it is better than that.
         far = fit.starts.loc[fit.starts["K"] > 1e4 * fit.model.largest_catch, "objective"].min()
         assert fit.objective < far - 1 if fit.converged else "the data do not determine K" in fit.problem
+        assert fit.converged or model == "state_space"  # both cods have collapsed, which is such an optimum
     else:
         assert fit.converged
 
