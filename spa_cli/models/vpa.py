@@ -120,7 +120,9 @@ class Vpa(CatchAtAgeModel):
 
     def starts(self) -> Values:
         fishing = np.array([0.3, 0.1, 0.8])
-        typical = np.maximum(self.catch[-3:].mean(axis=0), self.catch[-3:].mean(axis=0)[self.commonest :].min())
+        recent = self.catch[-3:].mean(axis=0)
+        fished = recent[self.commonest :]
+        typical = np.maximum(recent, fished[fished > 0].min())
         # A young age is lightly fished, so its cohort is at least as large as that of the commonest age.
         typical[: self.commonest] = np.maximum(typical[: self.commonest], typical[self.commonest])
         return {"survivors": typical[self.estimated] / np.expm1(fishing)}

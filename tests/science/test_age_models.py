@@ -102,6 +102,13 @@ def test_survivors_that_no_index_sees_are_named_with_a_remedy(fit_tables):
     assert "partial_recruitment" in problem
 
 
+def test_ages_with_no_recent_catch_still_get_a_start(fit_tables):
+    numbers, _, catch = true_stock()
+    catch[-3:, 3:] = 0
+    settings = {"model": {**VPA, "oldest_f": {"ages": [3]}}}
+    assert fit_tables(settings, catch_at_age=by_age(catch), indices=survey(numbers), **BIOLOGY).converged
+
+
 def test_a_zero_catch_at_the_oldest_age_is_replaced_with_a_warning(fit_tables):
     numbers, _, catch = true_stock()
     catch[3, 4] = 0
