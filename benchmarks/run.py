@@ -30,31 +30,53 @@ def config(stock: str | Path) -> Path:
 
 
 @cache
+def fitted(stock: str | Path) -> Path:
+    out = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+    measure("fit", config(stock), "--out", out, "--no-figures")
+    return out
+
+
+def once(stock: str | Path, command: str) -> Cost:
+    """A fit starts afresh; other commands find it made."""
+    name, *words = command.split()
+    out = tempfile.mkdtemp(dir=SCRATCH.name) if name == "fit" else fitted(stock)
+    options = [word for word in words if word != "figures"] + ([] if "figures" in words else ["--no-figures"])
+    return measure(name, config(stock), "--out", out, *options)
+
+
+@cache
 def cost(stock: str | Path, command: str) -> Cost:
-    """The median of a few runs, or one run if it is long. A fit starts afresh; other commands find it made."""
-    out, words = Path(tempfile.mkdtemp(dir=SCRATCH.name)), command.split()
-    if words[0] != "fit":
-        measure("fit", config(stock), "--out", out, "--no-figures")
-    options = [word for word in words[1:] if word != "figures"] + ([] if "figures" in words else ["--no-figures"])
+    """The median of a few runs, or one run if it is long."""
     costs: list[Cost] = []
     while len(costs) < REPEATS and sum(x.wall_seconds for x in costs) < 15:
-        if words[0] == "fit":
-            shutil.rmtree(out)
-        costs.append(measure(words[0], config(stock), "--out", out, *options))
+        costs.append(once(stock, command))
     return sorted(costs, key=lambda x: x.cpu_seconds)[len(costs) // 2]
 
 
-def tmb_seconds(baseline: Path | None, jobs: list[str]) -> dict[str, float]:
-    if baseline is None or not shutil.which("Rscript"):
-        print("No baseline folder, or no R: spa alone is timed.\n")
-        return {}
-    runs = [job for job in jobs for _ in range(1 if job in LONG_BASELINES else REPEATS)]
+def tmb_seconds(baseline: Path, job: str) -> float:
+    """A short job is run twice and the second run counts, so that R has loaded all that it needs."""
+    runs = [job] * (1 if job in LONG_BASELINES else 2)
     done = subprocess.run(["Rscript", baseline / "time.R", *runs], capture_output=True, text=True)
     if done.returncode:
-        print(f"The baseline failed, so spa alone is timed:\n{done.stderr}")
-    rows = [line.partition(",") for line in done.stdout.splitlines()]
-    seconds = {job: [float(text) for name, _, text in rows if name == job] for job in jobs}
-    return {job: statistics.median(own) for job, own in seconds.items() if own}
+        raise SystemExit(f"The baseline failed. Mend it, or leave it out:\n{done.stderr}")
+    return float(done.stdout.split()[-1].removeprefix(f"{job},"))
+
+
+def against_tmb(stock: str | Path, command: str, baseline: Path | None, job: str) -> list[object]:
+    """The two run in turns, as the speed of a shared machine drifts. Times and the ratio are medians."""
+    if baseline is None:
+        ours = cost(stock, command)
+        return [ours.cpu_seconds, round(ours.megabytes), None, None, None]
+    rounds = 1 if job in LONG_BASELINES else REPEATS
+    pairs = [(tmb_seconds(baseline, job), once(stock, command)) for _ in range(rounds)]
+    ratios = [tmb / ours.cpu_seconds for tmb, ours in pairs]
+    return [
+        statistics.median(ours.cpu_seconds for _, ours in pairs),
+        round(pairs[0][1].megabytes),
+        statistics.median(tmb for tmb, _ in pairs),
+        statistics.median(ratios),
+        f"{min(ratios):.2f} to {max(ratios):.2f}" if rounds > 1 else None,
+    ]
 
 
 def show(rows: list[list[object]], headers: list[str]) -> None:
@@ -72,21 +94,14 @@ def speed(baseline: Path | None) -> None:
         (ling, "boot --replicates 1000", "ling_bootstrap_1000", 4),
         ("perch", "fit", "perch_fit", 1.5),
     ]
-    theirs, rows = tmb_seconds(baseline, [job[2] for job in jobs]), []
-    for stock, command, job, aim in jobs:
-        ours, tmb = cost(stock, command), theirs.get(job)
-        rows.append(
-            [
-                f"{Path(stock).stem}: {command}",
-                ours.cpu_seconds,
-                round(ours.megabytes),
-                job,
-                tmb,
-                tmb and tmb / ours.cpu_seconds,
-                aim,
-            ]
-        )
-    show(rows, ["Job", "CPU s", "MB", "Baseline", "TMB CPU s", "TMB / spa", "Aim"])
+    if baseline is None or not shutil.which("Rscript"):
+        print("No baseline folder, or no R: spa alone is timed.\n")
+        baseline = None
+    rows: list[list[object]] = [
+        [f"{Path(stock).stem}: {command}", job, *against_tmb(stock, command, baseline, job), aim]
+        for stock, command, job, aim in jobs
+    ]
+    show(rows, ["Job", "Baseline", "CPU s", "MB", "TMB CPU s", "TMB / spa", "Range", "Aim"])
 
 
 def diagnostics() -> None:
