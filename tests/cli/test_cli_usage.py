@@ -179,6 +179,14 @@ def test_init_overwrites_nothing(stock):
     assert contents(stock) == before
 
 
+def test_init_writes_every_file_when_nobody_reads_its_output(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([sys.executable, "-m", "spa_cli", "init", tmp_path], stdout=writer)
+    os.close(writer)
+    assert set(contents(tmp_path)) == {"stock.yaml", "catch.csv", "indices.csv", "spa.schema.json"}
+
+
 def test_help_imports_nothing_heavy():
     arguments = [sys.executable, "-X", "importtime", "-m", "spa_cli", "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
