@@ -35,7 +35,9 @@ def init(folder: Path, example: str | None, model: str | None) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     except OSError as error:
-        raise InputError(f"Cannot write {error.filename or folder}: {error.strerror}. Name another directory.") from None
+        raise InputError(
+            f"Cannot write {error.filename or folder}: {error.strerror}. Name another directory."
+        ) from None
     click.echo("\n".join(f"Wrote {path}" for path in paths))
     config = next(path for path in paths if path.suffix == ".yaml")
     click.echo(f"\nNext: spa {'fit' if example else 'check'} {shlex.quote(str(config))}")
