@@ -150,10 +150,8 @@ def scale() -> None:
         [name, a.cpu_seconds, b.cpu_seconds, b.cpu_seconds / a.cpu_seconds, round(b.megabytes)] for name, a, b in pairs
     ]
     show(rows, ["Ten times", "CPU s before", "CPU s after", "Ratio (aim: 15 at most)", "MB after"])
-    boot = ("boot", config("redfish"), "--out", Path(SCRATCH.name, "jobs"), "--no-figures", "--replicates")
-    measure(*boot, 1)
     # In turns, as the speed of a shared machine drifts.
-    runs = [[measure(*boot, 4096, "--jobs", jobs).wall_seconds for jobs in (1, 2)] for _ in range(3)]
+    runs = [[once("redfish", f"boot --replicates 4096 --jobs {n}").wall_seconds for n in (1, 2)] for _ in range(3)]
     one, two = sorted(runs, key=lambda run: run[0] / run[1])[1]
     show(
         [["redfish, 4,096 replicates", one, two, one / two]], ["Job", "Wall s, 1 job", "2 jobs", "Speed-up (aim: 1.6)"]

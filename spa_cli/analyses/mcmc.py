@@ -23,9 +23,7 @@ DRIFT = 8.0
 def _start(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Chains, Proposal]:
     """Chains at scattered points that have some density, and a proposal from the fit's covariance."""
     model, parameters = fit.model, fit.model.parameters
-    lower, upper = np.clip(
-        [fit.theta - parameters.reach, fit.theta + parameters.reach], parameters.lower, parameters.upper
-    )
+    lower, upper = parameters.within_reach(fit.theta)
 
     def adjust(theta: np.ndarray, states: np.ndarray) -> np.ndarray:
         inside = ((theta >= lower) & (theta <= upper)).all(axis=0) & model.is_feasible(theta, states, fit.inputs)

@@ -26,10 +26,10 @@ def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None
         # The working scale is flat near a bound, so a warm start can stall there. Try from well inside it too.
         released = np.where(fit.held[:, None], cold_theta[:, :1], theta)
         found.improve(np.arange(len(found.value)), search(model, released, states, inputs, tolerance=TOLERANCE))
-    scale = model.parameters.position.get(model.scale_parameter or "")
-    ran_off = np.zeros(len(found.value), dtype=bool) if scale is None else found.theta[scale] > theta[scale] + RUN_OFF
-    if scale is not None:
-        found.converged &= ~ran_off | found.held[scale]
+    ran_off = np.zeros(len(found.value), dtype=bool)
+    if (row := model.scale_row) is not None:
+        ran_off = found.theta[row] > theta[row] + RUN_OFF
+        found.converged &= ~ran_off | found.held[row]
     for k in range(RESCUE_STARTS):
         if (failed := np.flatnonzero(~found.stationary & ~ran_off)).size and k < cold_theta.shape[1]:
             again = lanes.spread(cold_theta[:, [k]], failed.size)

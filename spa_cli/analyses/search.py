@@ -15,6 +15,7 @@ from spa_cli.models.parameters import Values
 
 GRADIENT_LIMIT = 1e-4
 SCATTER = 0.7
+"""The sd of scattered starts on the working scale."""
 TRIMMING_ROUNDS = 30
 
 
@@ -90,10 +91,11 @@ def _towards_collapse(model: Model, theta: np.ndarray, steps: np.ndarray) -> np.
 
     Without random effects, the optimum of a collapsed stock lies in a narrow valley just above that size.
     """
-    row = model.parameters.position.get(model.scale_parameter or "")
-    for k in range(0 if model.n_states or row is None else steps.max()):
+    if model.n_states or model.scale_row is None:
+        return theta
+    for k in range(steps.max()):
         smaller = theta.copy()
-        smaller[row] -= 2.0 ** (1 - k)
+        smaller[model.scale_row] -= 2.0 ** (1 - k)
         theta = np.where((k < steps) & model.is_feasible(smaller, np.zeros((0, 1)), model.inputs), smaller, theta)
     return theta
 
@@ -140,8 +142,7 @@ def search(
         for name, idle in model.indices.idle(inputs["weight"][: model.n_index]).items():
             if name in parameters.position:
                 still[parameters.position[name]] |= idle
-    start, reach = theta, np.where(still, 0.0, parameters.reach)
-    bounds = np.maximum(theta - reach, parameters.lower), np.minimum(theta + reach, parameters.upper)
+    start, bounds = theta, parameters.within_reach(theta, still)
     stable = np.ones(count, dtype=bool)
     for _ in range(TRIMMING_ROUNDS):
         with np.errstate(all="ignore"):

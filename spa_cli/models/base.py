@@ -202,6 +202,11 @@ class Model(ABC):
         return Laplace(self.density, self.layout, theta, self.inputs, perturbed)
 
     @property
+    def scale_row(self) -> int | None:
+        """The place of `scale_parameter` among the free parameters, if it is one."""
+        return self.parameters.position.get(self.scale_parameter or "")
+
+    @property
     def _example(self) -> dict[str, np.ndarray]:
         return {
             "theta": np.zeros((len(self.parameters.free), 1)),

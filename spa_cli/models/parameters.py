@@ -137,6 +137,11 @@ class ParameterSet:
         """Natural values with a row for each parameter, fixed ones included."""
         return join(*(np.atleast_2d(values[name]) for name in self.families))
 
+    def within_reach(self, theta: np.ndarray, still: np.ndarray | bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds of a search or a chain that starts at theta, and may not move the `still` parameters."""
+        reach = np.where(still, 0.0, self.reach)
+        return np.maximum(theta - reach, self.lower), np.minimum(theta + reach, self.upper)
+
     def working(self, values: Values) -> np.ndarray:
         """`theta` for natural values, moved inside the bounds."""
         lanes = count(np.atleast_1d(x) for x in values.values())
