@@ -36,7 +36,7 @@ from spa_cli.engine.workers import Workers
 from spa_cli.errors import ConvergenceError, InputError
 from spa_cli.models import build_model
 from spa_cli.output.stored_fit import fingerprint
-from spa_cli.stock.config import command_options
+from spa_cli.stock.config.schema import command_options
 from spa_cli.stock.load import load_stock
 
 __all__ = ["Assessment", "ConvergenceError", "InputError", "Result"]

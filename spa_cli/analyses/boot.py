@@ -10,7 +10,7 @@ from spa_cli.analyses.replicates import resample, simulate_data
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import Optima
 from spa_cli.engine.workers import LOCAL, Workers
-from spa_cli.models.noise import Noise
+from spa_cli.models.parts.noise import Noise
 
 
 def _residual(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.ndarray, Optima]:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from spa_cli.analyses.fit import SAME_OPTIMUM, Fit
-from spa_cli.models.indices import catchability_names
+from spa_cli.models.parts.indices import catchability_names
 
 Check = tuple[str, bool, float, str]
 RIVAL = 1.92

@@ -13,8 +13,8 @@ from spa_cli.analyses.residuals import residual_table
 from spa_cli.analyses.result import Result
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join
-from spa_cli.models import densities
 from spa_cli.models.base import AtAge
+from spa_cli.models.parts import densities
 
 Z95 = 1.959963984540054
 

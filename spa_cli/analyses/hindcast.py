@@ -6,7 +6,7 @@ import pandas as pd
 from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.peels import Peels
 from spa_cli.analyses.result import Result
-from spa_cli.models.indices import IndexModel, catchability_names
+from spa_cli.models.parts.indices import IndexModel, catchability_names
 
 COLUMNS = ["peel", "index", "year", "age", "observed", "predicted", "naive"]
 

@@ -10,8 +10,8 @@ from spa_cli.analyses.search import residuals
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.errors import InputError
-from spa_cli.models.indices import catchability_names
-from spa_cli.models.noise import Noise
+from spa_cli.models.parts.indices import catchability_names
+from spa_cli.models.parts.noise import Noise
 
 MOST_REDRAWS = 200
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from spa_cli.analyses.peels import Peels
 from spa_cli.analyses.result import Result
-from spa_cli.models.quantities import SIGNED
+from spa_cli.models.parts.quantities import SIGNED
 
 RHO_LIMITS = (-0.15, 0.20)
 

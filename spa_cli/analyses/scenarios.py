@@ -8,9 +8,9 @@ import numpy as np
 from spa_cli.analyses.fit import Fit
 from spa_cli.errors import InputError
 from spa_cli.models.base import Model
-from spa_cli.models.parameters import Values
-from spa_cli.models.population import Population
-from spa_cli.stock.options import ProjectOptions
+from spa_cli.models.parts.parameters import Values
+from spa_cli.models.parts.population import Population
+from spa_cli.stock.config.options import ProjectOptions
 
 TRIGGER, LIMIT = 0.5, 0.3
 """The ICES rule's levels, as shares of Bmsy."""

@@ -10,8 +10,8 @@ from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Minimisable
 from spa_cli.engine.optimiser import minimise
 from spa_cli.models.base import Model
-from spa_cli.models.noise import Noise
-from spa_cli.models.parameters import Values
+from spa_cli.models.parts.noise import Noise
+from spa_cli.models.parts.parameters import Values
 
 GRADIENT_LIMIT = 1e-4
 SCATTER = 0.7

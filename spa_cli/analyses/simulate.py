@@ -15,7 +15,7 @@ from spa_cli.engine import lanes
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import InputError, suggest
 from spa_cli.models.base import Model
-from spa_cli.models.noise import Noise
+from spa_cli.models.parts.noise import Noise
 from spa_cli.stock.stock import Stock
 
 

@@ -17,7 +17,7 @@ def boot(**given: Any) -> None:
     from spa_cli.analyses.boot import bootstrap
     from spa_cli.analyses.draws import refuse_too_many
     from spa_cli.cli.session import Session
-    from spa_cli.stock.options import BootOptions
+    from spa_cli.stock.config.options import BootOptions
 
     session: Session[BootOptions] = Session("boot", given)
     options = session.options

@@ -12,7 +12,7 @@ def check(**given: Any) -> None:
     """Validate a config and its data, without a fit."""
     from spa_cli.analyses.data_check import check_data
     from spa_cli.cli.session import Session
-    from spa_cli.stock.reading import counted
+    from spa_cli.stock.files import counted
 
     session: Session = Session("check", given)
     session.run.require_writable("check")

@@ -14,7 +14,7 @@ def hindcast(**given: Any) -> None:
     from spa_cli.analyses import hindcast as analysis
     from spa_cli.analyses.peels import fit_peels, require_peels
     from spa_cli.cli.session import Session
-    from spa_cli.stock.options import HindcastOptions
+    from spa_cli.stock.config.options import HindcastOptions
 
     session: Session[HindcastOptions] = Session("hindcast", given)
     require_peels(session.stock, session.options.peels)

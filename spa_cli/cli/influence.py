@@ -40,7 +40,7 @@ def influence(**given: Any) -> None:
     from spa_cli.analyses.perturbations import require_scheme
     from spa_cli.cli.session import Session
     from spa_cli.errors import InputError
-    from spa_cli.stock.options import InfluenceOptions
+    from spa_cli.stock.config.options import InfluenceOptions
 
     session: Session[InfluenceOptions] = Session("influence", given)
     options = session.options

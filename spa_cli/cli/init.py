@@ -18,7 +18,7 @@ from spa_cli.errors import InputError
 )
 def init(folder: Path, example: str | None, model: str | None) -> None:
     """Write a commented config and its tables."""
-    from spa_cli.stock.config import json_schema
+    from spa_cli.stock.config.schema import json_schema
     from spa_cli.stock.examples import example_files, template_files
 
     if example and model:

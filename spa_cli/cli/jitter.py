@@ -13,7 +13,7 @@ def jitter(**given: Any) -> None:
     """Refits from scattered starts: the optima found, and how often."""
     from spa_cli.analyses import jitter as analysis
     from spa_cli.cli.session import Session
-    from spa_cli.stock.options import JitterOptions
+    from spa_cli.stock.config.options import JitterOptions
 
     session: Session[JitterOptions] = Session("jitter", given)
     fit = session.obtain_fit("jitter")  # scattered starts are most wanted when the fit has failed

@@ -17,7 +17,7 @@ def mcmc(**given: Any) -> None:
     """A sample from the posterior."""
     from spa_cli.analyses.mcmc import count_chains, sample_posterior
     from spa_cli.cli.session import Session
-    from spa_cli.stock.options import McmcOptions
+    from spa_cli.stock.config.options import McmcOptions
 
     session: Session[McmcOptions] = Session("mcmc", given)
     options = session.options

@@ -18,7 +18,7 @@ def profile(**given: Any) -> None:
     """Likelihood profiles and their 95% intervals."""
     from spa_cli.analyses import profile as analysis
     from spa_cli.cli.session import Session
-    from spa_cli.stock.options import ProfileOptions
+    from spa_cli.stock.config.options import ProfileOptions
 
     session: Session[ProfileOptions] = Session("profile", given)
     session.model.quantities.canonical(session.options.quantity, "--quantity")

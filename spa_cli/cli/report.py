@@ -17,7 +17,7 @@ def report(**given: Any) -> None:
     from spa_cli.cli.terminal import Terminal
     from spa_cli.output.report import render_report
     from spa_cli.output.run_directory import RunDirectory
-    from spa_cli.stock.config import command_options
+    from spa_cli.stock.config.schema import command_options
 
     source, warnings = locate(given["config"], given["out"]), []
     try:

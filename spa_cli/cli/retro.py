@@ -43,7 +43,7 @@ def retro(**given: Any) -> None:
     from spa_cli.analyses.retro import RHO_LIMITS, retrospective
     from spa_cli.analyses.retro_influence import explain_pattern, pose
     from spa_cli.cli.session import Session
-    from spa_cli.stock.options import RetroOptions
+    from spa_cli.stock.config.options import RetroOptions
 
     if any(given[name] not in (None, ()) for name in ("scheme", "quantity", "step", "block", "smooth")):
         given["influence"] = True

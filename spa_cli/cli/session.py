@@ -21,9 +21,9 @@ from spa_cli.models.base import Model
 from spa_cli.output.run_directory import Files, RunDirectory
 from spa_cli.output.stored_fit import fingerprint, fit_arrays, restore_fit
 from spa_cli.output.tables import result_files
-from spa_cli.stock.config import command_options
+from spa_cli.stock.config.options import Options
+from spa_cli.stock.config.schema import command_options
 from spa_cli.stock.load import load_stock
-from spa_cli.stock.options import Options
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 

@@ -22,8 +22,8 @@ def simulate(**given: Any) -> None:
     """
     from spa_cli.analyses.simulate import given_values, self_test, simulated_stock
     from spa_cli.cli.session import Session
+    from spa_cli.stock.config.options import SimulateOptions
     from spa_cli.stock.export import stock_files
-    from spa_cli.stock.options import SimulateOptions
 
     session: Session[SimulateOptions] = Session("simulate", given)
     options = session.options

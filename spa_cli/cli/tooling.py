@@ -38,7 +38,7 @@ def _for_make(text: str) -> str:
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of the config, for editors."""
-    from spa_cli.stock.config import json_schema
+    from spa_cli.stock.config.schema import json_schema
 
     click.echo(json.dumps(json_schema(), indent=2))
 

@@ -1,11 +1,11 @@
 """One file for each model. To add one, subclass `Model` and list it here."""
 
-from spa_cli.models.age_structured import AgeStructured
 from spa_cli.models.base import Model
-from spa_cli.models.production import Production
-from spa_cli.models.separable import Separable
-from spa_cli.models.state_space import StateSpace
-from spa_cli.models.vpa import Vpa
+from spa_cli.models.by_age.separable import Separable
+from spa_cli.models.by_age.vpa import Vpa
+from spa_cli.models.surplus.production import Production
+from spa_cli.models.surplus.state_space import StateSpace
+from spa_cli.models.two_sex.age_structured import AgeStructured
 from spa_cli.stock.stock import Stock
 
 MODELS: dict[str, type[Model]] = {

@@ -17,12 +17,12 @@ from spa_cli.engine.objective import Direct, Objective
 from spa_cli.engine.primitives import join
 from spa_cli.engine.tape import Tape
 from spa_cli.errors import InputError
-from spa_cli.models import densities
-from spa_cli.models.indices import IndexModel
-from spa_cli.models.noise import Noise
-from spa_cli.models.parameters import Parameter, ParameterSet, Values
-from spa_cli.models.population import Population
-from spa_cli.models.quantities import Quantities
+from spa_cli.models.parts import densities
+from spa_cli.models.parts.indices import IndexModel
+from spa_cli.models.parts.noise import Noise
+from spa_cli.models.parts.parameters import Parameter, ParameterSet, Values
+from spa_cli.models.parts.population import Population
+from spa_cli.models.parts.quantities import Quantities
 from spa_cli.stock.stock import Stock
 
 SCHEMES = ("weight", "catch", "catchability", "mortality")

@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import get_args
 
 from spa_cli.errors import InputError, suggest
-from spa_cli.stock.config import ModelType
-from spa_cli.stock.reading import quoted
+from spa_cli.stock.config.schema import ModelType
+from spa_cli.stock.files import quoted
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_TEMPLATES = _PACKAGE / "stock" / "templates"
+_TEMPLATES = _PACKAGE / "models"
 _TABLE = re.compile(r"\.\./data/(([\w-]+)/[\w.-]+)")
 _TEMPLATE_TABLES = {
-    "production": "production",
-    "state_space": "production",
-    "vpa": "catch-at-age",
-    "separable": "catch-at-age",
-    "age_structured": "age-structured",
+    "production": "surplus",
+    "state_space": "surplus",
+    "vpa": "by_age",
+    "separable": "by_age",
+    "age_structured": "two_sex",
 }
 
 
@@ -53,6 +53,7 @@ def template_files(model_type: str) -> dict[str, bytes]:
     """A commented `stock.yaml` and its tables of made-up numbers, by file name."""
     if model_type not in _TEMPLATE_TABLES:
         raise InputError(f"There is no model {quoted(model_type)}. {suggest(model_type, get_args(ModelType))}")
-    tables = sorted((_TEMPLATES / _TEMPLATE_TABLES[model_type]).glob("*.csv"))
-    config = (_TEMPLATES / f"{model_type}.yaml").read_bytes()
+    folder = _TEMPLATES / _TEMPLATE_TABLES[model_type] / "templates"
+    tables = sorted(folder.glob("*.csv"))
+    config = (folder / f"{model_type}.yaml").read_bytes()
     return {"stock.yaml": config, **{table.name: table.read_bytes() for table in tables}}

@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
-from spa_cli.stock.config import BY_AGE_KEYS
-from spa_cli.stock.indices import match_name
-from spa_cli.stock.rules import CATCH_AT_AGE_MODELS
+from spa_cli.stock.config.rules import CATCH_AT_AGE_MODELS
+from spa_cli.stock.config.schema import BY_AGE_KEYS
+from spa_cli.stock.selection import match_name
 from spa_cli.stock.stock import Stock
 
 

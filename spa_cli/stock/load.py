@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from spa_cli.errors import InputError, suggest
-from spa_cli.stock import lowestoft
-from spa_cli.stock.at_age import after_unknown_catches, join_tables, read_catch_at_age
-from spa_cli.stock.biology import read_biology, read_compositions
-from spa_cli.stock.config import PATH_KEYS, Config, DataSpec
-from spa_cli.stock.indices import Selection, check_spreads, index_frame, match_name
-from spa_cli.stock.layers import absolute, split_sheet
-from spa_cli.stock.lowestoft_set import set_files
-from spa_cli.stock.observations import NO_AGE, Observed, observations
+from spa_cli.stock.config.layers import absolute, split_sheet
+from spa_cli.stock.config.resolve import Origins, named_files, resolve_config
+from spa_cli.stock.config.rules import CATCH_AT_AGE_MODELS
+from spa_cli.stock.config.schema import PATH_KEYS, Config, DataSpec
+from spa_cli.stock.files import Reading, counted, listing
+from spa_cli.stock.formats import lowestoft
+from spa_cli.stock.formats.lowestoft_set import set_files
 from spa_cli.stock.peel import cut_observations
-from spa_cli.stock.reader import open_source, parse_table
-from spa_cli.stock.reading import Reading, counted, listing
-from spa_cli.stock.resolve import Origins, named_files, resolve_config
-from spa_cli.stock.rules import CATCH_AT_AGE_MODELS
+from spa_cli.stock.selection import Selection, check_spreads, index_frame, match_name
 from spa_cli.stock.stock import Stock
-from spa_cli.stock.yearly import catch_series, modelled_years, read_yearly
+from spa_cli.stock.tables.at_age import after_unknown_catches, join_tables, read_catch_at_age
+from spa_cli.stock.tables.biology import read_biology, read_compositions
+from spa_cli.stock.tables.header import open_source, parse_table
+from spa_cli.stock.tables.index_table import NO_AGE, Observed, observations
+from spa_cli.stock.tables.yearly import catch_series, modelled_years, read_yearly
 
 EFFORT_INDEX = "CPUE"
 

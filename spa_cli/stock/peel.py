@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.errors import InputError
-from spa_cli.stock.indices import seen_after_last_year
-from spa_cli.stock.observations import NO_AGE
-from spa_cli.stock.reading import spans
+from spa_cli.stock.files import spans
+from spa_cli.stock.selection import seen_after_last_year
 from spa_cli.stock.stock import Stock
-from spa_cli.stock.yearly import FEWEST_YEARS
+from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
 _FEWEST_POINTS = 2
 

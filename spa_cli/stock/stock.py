@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from spa_cli.stock.config import Config
+from spa_cli.stock.config.schema import Config
 
 
 @dataclass(frozen=True)

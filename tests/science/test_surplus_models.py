@@ -131,7 +131,7 @@ def test_a_stock_too_small_for_its_catches_is_no_fit(fit_of):
 def test_one_step_residuals_are_standard_normal_on_the_models_own_data(fit_of):
     from spa_cli.analyses.fit import Fit
     from spa_cli.analyses.replicates import simulate_data
-    from spa_cli.models.noise import Noise
+    from spa_cli.models.parts.noise import Noise
 
     fit, tables = fit_of("state_space", "parameters.sd_process.fixed=0.15"), []
     for k in range(30):

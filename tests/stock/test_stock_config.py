@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config import command_options, json_schema
+from spa_cli.stock.config.schema import command_options, json_schema
 from spa_cli.stock.load import input_files, load_config
 
 BASE = "data: {catch: catch.csv, indices: indices.csv}\nmodel: {type: production}\n"

@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config import ModelType
+from spa_cli.stock.config.schema import ModelType
 from spa_cli.stock.examples import example_files, example_names, template_files
 from spa_cli.stock.export import stock_files
 from spa_cli.stock.load import load_stock

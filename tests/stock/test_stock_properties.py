@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config import DataSpec, IndexSpec, ModelSpec
+from spa_cli.stock.config.schema import DataSpec, IndexSpec, ModelSpec
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(

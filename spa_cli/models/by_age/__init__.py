@@ -1,0 +1,1 @@
+"""Models of the catch at age, and what they share."""

@@ -1,0 +1,174 @@
+"""What vpa and separable share: indices, series, reference points and the step into the future."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+import pandas as pd
+
+from spa_cli.engine.lanes import Array, column, count
+from spa_cli.engine.primitives import join
+from spa_cli.models.base import AtAge, Model, cells
+from spa_cli.models.by_age.age_index import AgeIndex
+from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
+from spa_cli.models.parts.parameters import Values
+from spa_cli.models.parts.population import LARGEST_HARVEST_RATE, Population
+from spa_cli.models.parts.roots import falling_root
+
+RECENT_YEARS = 3
+
+
+class History(NamedTuple):
+    """Each is (years, ages, lanes)."""
+
+    numbers: Array
+    fishing: Array
+    natural: Array
+
+
+def baranov_share(fishing: Array, natural: Array) -> Array:
+    """The share of the fish at the start of a year that is caught in it."""
+    total = fishing + natural
+    return fishing / total * -anp.expm1(-total)
+
+
+class CatchAtAgeModel(Model):
+    size_name = "ssb"
+    key_quantities = ("ssb", "fbar", "recruitment")
+    controls = ("catch", "f")
+
+    def prepare(self) -> None:
+        assert self.stock.at_age is not None
+        self.data = self.stock.at_age
+        self.ages, self.plus_group = self.data.ages, self.settings.plus_group
+        if len(self.ages) < 2 + self.plus_group:
+            raise self.refuse("data.catch_at_age", "a model by age needs two ages at least, besides any plus group.")
+        if (self.data.natural_mortality <= 0).any():
+            raise self.refuse("data.natural_mortality", "M must be above 0 at every age and in every year.")
+        self.natural_mortality = column(self.data.natural_mortality)
+        grid = cells(None, np.repeat(self.years, len(self.ages)), np.tile(self.ages, len(self.years)))
+        for scheme in ("catch", "mortality"):
+            self.cells[scheme], self.inputs[scheme] = grid, np.ones((*self.data.catch.shape, 1))
+        self.oldest = len(self.ages) - 1 - self.plus_group
+        """The position of the oldest true age."""
+        # The first years alone set the defaults, so that a peel has those of the full fit.
+        self.commonest = int(np.clip(self.data.catch[:3].sum(axis=0).argmax(), min(1, self.oldest - 1), self.oldest))
+        first, last = self.settings.fbar or self.ages[[self.commonest, min(self.commonest + 3, self.oldest)]]
+        self.positions("fbar", (first, last), self.ages)
+        self.fbar_ages = slice(first - self.ages[0], last - self.ages[0] + 1)
+        if not self.settings.fbar:
+            self.notes.append(f"model.fbar is not given, so fbar is the mean F over ages {first} to {last}.")
+        self.age_index = self.index_of_stock()
+
+    def index_of_stock(self) -> AgeIndex:
+        """Year Y + 1 has the weights and maturity of year Y."""
+        weight, maturity = (np.vstack([x, x[-1:]]) for x in (self.data.stock_weight, self.data.maturity))
+        year = self.stock.indices["year"].to_numpy(dtype=int) - self.years[0]
+        return AgeIndex(self.stock.indices, year, self.stock.series, self.ages, weight, maturity)
+
+    def positions(self, key: str, ages: Iterable[int], allowed: np.ndarray) -> np.ndarray:
+        """Where the ages that a model key names lie in the tables."""
+        ages = sorted(set(ages))
+        if not ages or not set(ages) <= set(allowed):
+            raise self.refuse(
+                f"model.{key}", f"{ages} will not do here. Choose from ages {allowed[0]} to {allowed[-1]}."
+            )
+        return np.array(ages) - self.ages[0]
+
+    def fbar(self, fishing: Array) -> Array:
+        return anp.sum(fishing[:, self.fbar_ages], axis=1) / (self.fbar_ages.stop - self.fbar_ages.start)
+
+    def survivors(self, history: History, recruits: Array) -> Array:
+        """The numbers at the start of year Y + 1."""
+        alive = history.numbers[-1] * anp.exp(-history.fishing[-1] - history.natural[-1])
+        return age_by_a_year(alive, recruits, self.plus_group)
+
+    def log_abundance(self, p: Values, history: History) -> Array:
+        total = history.fishing + history.natural
+        numbers = join(history.numbers, self.survivors(history, np.zeros(1))[None])
+        return anp.log(self.age_index.abundance(numbers, join(total, total[-1:]), self.fbar(history.fishing)))
+
+    def schedule(self, history: History) -> Schedule:
+        fishing = history.fishing[-RECENT_YEARS:]
+        names = ("catch_weight", "stock_weight", "maturity", "f_before_spawning", "m_before_spawning")
+        return Schedule(
+            selectivity=(fishing / self.fbar(fishing)[:, None]).mean(axis=0),
+            natural_mortality=history.natural[-RECENT_YEARS:].mean(axis=0),
+            plus_group=self.plus_group,
+            **{name: column(getattr(self.data, name)[-RECENT_YEARS:].mean(axis=0)) for name in names},
+        )
+
+    def report(self, p: Values, history: History) -> Values:
+        data = self.data
+        biomass = history.numbers * column(data.stock_weight)
+        before = column(data.f_before_spawning) * history.fishing + column(data.m_before_spawning) * history.natural
+        return {
+            **self.schedule(history).reference_points(),
+            "ssb": (biomass * column(data.maturity) * np.exp(-before)).sum(axis=1),
+            "biomass": biomass.sum(axis=1),
+            "fbar": self.fbar(history.fishing),
+            "recruitment": history.numbers[:, 0],
+        }
+
+    def at_age(self, p: Values, history: History) -> dict[str, AtAge]:
+        grid = {"year": self.years, "age": self.ages}
+        survivors = self.survivors(history, np.zeros(1))[None, 1:]
+        return {
+            "numbers": AtAge(grid, history.numbers),
+            "survivors": AtAge({"year": [self.years[-1] + 1], "age": self.ages[1:]}, survivors),
+            "fishing_mortality": AtAge(grid, history.fishing),
+            "selectivity": AtAge({"age": self.ages}, self.schedule(history).selectivity),
+        }
+
+    def default_scenarios(self, estimate: Callable[[str], float]) -> list[tuple[str, float]]:
+        return [("f", 0.0), *(("f", estimate(name)) for name in ("fbar", "F01", "F40"))]
+
+    def population(self, p: Values, history: History, rng: np.random.Generator | None) -> Population:
+        return _AgePopulation(self, history, rng)
+
+
+class _AgePopulation(Population):
+    """F40 stands in for Hmsy, and the ssb that it gives under mean recruitment for Bmsy."""
+
+    size_name = "ssb"
+    rate_name = "fbar"
+
+    def __init__(self, model: CatchAtAgeModel, history: History, rng: np.random.Generator | None) -> None:
+        self.model, self.rng, self.schedule = model, rng, model.schedule(history)
+        self.past_recruits = history.numbers[:, 0]
+        self.numbers = model.survivors(history, self._recruits())
+        self.last_rate = model.fbar(history.fishing)[-1]
+        self.largest_rate = -np.log1p(-LARGEST_HARVEST_RATE) / self.schedule.selectivity.max(axis=0)
+        self.hmsy = self.schedule.reference_points()["F40"]
+        self.unfished = self.past_recruits.mean(axis=0) * self.schedule.spawners_per_recruit(np.zeros(1))
+        self.bmsy = 0.4 * self.unfished
+
+    def _recruits(self) -> np.ndarray:
+        if self.rng is None:
+            return self.past_recruits.mean(axis=0)
+        years, lanes = self.past_recruits.shape
+        return self.past_recruits[self.rng.integers(years, size=lanes), np.arange(lanes)]
+
+    def size(self, rate: np.ndarray) -> np.ndarray:
+        return self.schedule.ssb(self.numbers, rate)
+
+    def catch(self, rate: np.ndarray) -> np.ndarray:
+        return self.schedule.catch(self.numbers, rate)
+
+    def other_series(self) -> dict[str, np.ndarray]:
+        return {"biomass": (self.numbers * self.schedule.stock_weight).sum(axis=0), "recruitment": self.numbers[0]}
+
+    def rate_for(self, catch: float) -> np.ndarray:
+        highest = np.zeros(count([self.numbers])) + self.largest_rate
+        return np.nan_to_num(falling_root(lambda rate: catch - self.catch(rate), highest), nan=np.inf)
+
+    def advance(self, rate: np.ndarray) -> None:
+        alive = self.numbers * np.exp(-self.schedule.mortality(rate))
+        self.numbers = age_by_a_year(alive, self._recruits(), self.schedule.plus_group)
+
+    def log_abundance(self, rate: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
+        model, schedule = self.model, self.schedule
+        year = np.zeros(len(rows), dtype=int)
+        index = AgeIndex(rows, year, model.stock.series, model.ages, schedule.stock_weight.T, schedule.maturity.T)
+        return np.log(index.abundance(self.numbers[None], schedule.mortality(rate)[None], rate[None]))

@@ -1,0 +1,174 @@
+"""The state-space surplus production model (Senadeera 2019).
+
+    P[t+1] = (P[t] + g(P[t]) - H[t] P[t]) exp(e[t]),    e an AR(1) process
+    log H a random walk from H0,    log C[t] ~ N(log(H[t] P[t] K), catch_sd)
+
+The random effects are log P[2], log H[2], log P[3], ..., log H[Y], log P[Y+1].
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+
+from spa_cli.engine.banded import Chain
+from spa_cli.engine.lanes import Array, Inputs, column
+from spa_cli.engine.primitives import join, stack
+from spa_cli.models.base import Prediction, cells
+from spa_cli.models.parts import densities
+from spa_cli.models.parts.noise import Noise
+from spa_cli.models.parts.parameters import Parameter, Values
+from spa_cli.models.parts.scales import Scale
+from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation
+from spa_cli.stock.stock import Stock
+
+
+class History(NamedTuple):
+    """A row for each year t. `log_walk` is log H, which goes on through a closure."""
+
+    log_depletion: Array
+    log_next: Array
+    log_walk: Array
+    walk_step: Array
+    error: Array
+    error_before: Array
+    log_catch: Array
+
+
+def _interleave(log_depletion: np.ndarray, log_walk: np.ndarray) -> np.ndarray:
+    """The states, from log P[1..Y+1] and log H[1..Y]."""
+    states = np.empty((2 * len(log_walk) - 1, max(log_depletion.shape[1], log_walk.shape[1])))
+    states[0::2], states[1::2] = log_depletion[1:], log_walk[1:]
+    return states
+
+
+class StateSpace(SurplusModel):
+    def prepare(self) -> None:
+        super().prepare()
+        self.layout = Chain(terms=len(self.years), width=5, stride=2, padding=4)
+        self.open = column(self.stock.catch != 0)
+        self.first, self.second = column(np.eye(2, len(self.years)))
+        self.caught = np.flatnonzero(self.stock.catch > 0)
+        self.observed_catches = cells("catch", self.years[self.caught]).assign(value=self.stock.catch[self.caught])
+
+    def declare(self) -> list[Parameter]:
+        return [
+            *super().declare(),
+            Parameter("H0"),
+            Parameter("sd_harvest"),
+            Parameter("sd_process", bounds=(0.001, np.inf)),
+            Parameter("ar_process", scale=Scale(0.0, 1.0), bounds=(0.01, 0.95), may_be_zero=True),
+        ]
+
+    def starts(self) -> Values:
+        # The last start has almost no process error: some optima are reached only from there.
+        r = np.array([0.3, 0.15, 0.5, 0.2, 0.35])
+        size = np.array([10.0, 15.0, 6.0, 30.0, 10.0])
+        p0 = np.array([0.9, 0.5, 0.7, 0.7, 1.0])
+        sd_process = np.array([0.1, 0.25, 0.05, 0.15, 0.003])
+        caught = self.catch[self.caught, 0]
+        k = size * self.largest_catch
+        sd_harvest = np.clip(np.diff(np.log(caught)).std() if len(caught) > 2 else 0.3, 0.1, 1.0)
+        return {
+            "r": r,
+            "K": k,
+            "P0": p0,
+            "shape": np.ones(1),
+            "H0": caught[0] / (k * p0),
+            "sd_harvest": np.full(1, sd_harvest),
+            "sd_process": sd_process,
+            "ar_process": np.full(1, 0.3),
+        }
+
+    def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
+        growth = self.growth(p)
+        log_p0, log_h0 = anp.log(p["P0"]), anp.log(p["H0"])
+        log_before, walk_before = u[0] + self.second * log_p0, u[1] + self.second * log_h0
+        log_now, walk, log_next = u[2] + self.first * log_p0, u[3] + self.first * log_h0, u[4]
+
+        def error(start: Array, log_walk: Array, is_open: np.ndarray, end: Array) -> Array:
+            return end - start - anp.log(1 + growth.rate(anp.exp(start)) - is_open * anp.exp(log_walk))
+
+        # The first year has none before it. Its window holds an unfished stock there, and the density masks it.
+        error_before = error(log_before, walk_before, join(np.zeros((1, 1)), self.open[:-1]), log_now)
+        now = error(log_now, walk, self.open, log_next)
+        return History(log_now, log_next, walk, walk - walk_before, now, error_before, walk + log_now + anp.log(p["K"]))
+
+    def own_density(self, p: Values, history: History, w: Inputs) -> Array:
+        later, ar = 1 - self.first, p["ar_process"]
+        innovation = history.error - (later * ar) * history.error_before
+        sd = p["sd_process"] * (later + self.first / anp.sqrt(1 - ar * ar))
+        walk = later * densities.normal(history.walk_step, p["sd_harvest"])
+        return anp.sum(densities.normal(innovation, sd) + walk, axis=0)
+
+    def log_abundance(self, p: Values, history: History) -> Array:
+        return self.seen(p, anp.exp(history.log_depletion), anp.exp(history.log_next))
+
+    def predict_catches(self, p: Values, history: History, w: Inputs) -> Prediction:
+        sd = np.full(1, self.settings.catch_sd)
+        return Prediction(history.log_catch[self.caught], anp.log(w["catch"][self.caught]), sd)
+
+    def report(self, p: Values, history: History) -> Values:
+        depletion = np.exp(join(history.log_depletion, history.log_next[-1:]))
+        return {
+            **self.surplus_report(p, depletion, self.open * np.exp(history.log_walk)),
+            "process_error": history.error,
+            "catch": self.open * np.exp(history.log_catch),
+        }
+
+    def initial_states(self, p: Values, w: Inputs) -> np.ndarray:
+        """A history with no process error that takes the catches as far as it safely can."""
+        catches = np.interp(np.arange(len(self.years)), self.caught, self.catch[self.caught, 0])
+        growth, depletion, walk = self.growth(p), [p["P0"]], []
+        for t, catch in enumerate(catches):
+            grown = np.maximum(1 + growth.rate(depletion[t]), 0.05)
+            room = np.clip(grown - 0.05 / depletion[t], 0.02 * grown, 0.6 * grown)
+            walk.append(p["H0"] if t == 0 else np.minimum(catch / (p["K"] * depletion[t]), room))
+            depletion.append(depletion[t] * np.maximum(grown - self.open[t] * walk[t], 0.01))
+        return _interleave(np.log(stack(*depletion)), np.log(stack(*walk)))
+
+    def draw_history(self, p: Values, fitted: History, noise: Noise, hold: str) -> tuple[np.ndarray, Inputs]:
+        growth, ar = self.growth(p), p["ar_process"]
+        innovations = p["sd_process"] * noise.normal(len(self.years))
+        log_depletion, walk, error = [np.log(p["P0"])], [], innovations[0] / np.sqrt(1 - ar**2)
+        for t in range(len(self.years)):
+            error = ar * error + innovations[t] if t else error
+            held = fitted.log_walk[t] if hold == "harvest" else fitted.log_catch[t] - np.log(p["K"]) - log_depletion[t]
+            walk.append(held if t else np.log(p["H0"]))
+            rate = self.open[t] * np.exp(walk[t])
+            left = np.where((rate < 1) | (hold == "harvest"), 1 + growth.rate(np.exp(log_depletion[t])) - rate, np.nan)
+            log_depletion.append(log_depletion[t] + np.log(left) + error)
+        return _interleave(stack(*log_depletion), stack(*walk)), {}
+
+    def with_data(self, w: Inputs) -> Stock:
+        catch = self.stock.catch.copy()
+        catch[self.caught] = np.exp(w["log_observed"][self.n_index :, 0])
+        return replace(super().with_data(w), catch=catch)
+
+    def population(self, p: Values, history: History, rng: np.random.Generator | None) -> SurplusPopulation:
+        last_rate = self.open[-1] * np.exp(history.log_walk[-1])
+        if rng is None:
+            return SurplusPopulation(self, p, np.exp(history.log_next[-1]), last_rate)
+        return _NoisyPopulation(self, p, history, last_rate, rng)
+
+
+class _NoisyPopulation(SurplusPopulation):
+    def __init__(
+        self, model: StateSpace, p: Values, history: History, last_rate: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(model, p, np.exp(history.log_next[-1]), last_rate)
+        self.p, self.rng, self.error = p, rng, history.error[-1]
+        self._draw_error()
+
+    def _draw_error(self) -> None:
+        self.error = self.p["ar_process"] * self.error + self.p["sd_process"] * self.rng.standard_normal(
+            len(self.error)
+        )
+
+    def process_error(self) -> np.ndarray:
+        return self.error
+
+    def advance(self, rate: np.ndarray) -> None:
+        super().advance(rate)
+        self._draw_error()

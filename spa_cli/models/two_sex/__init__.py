@@ -1,0 +1,1 @@
+"""The two-sex model with ages."""

@@ -1,0 +1,198 @@
+"""The settings of each index, and the observations that the model can use."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spa_cli.errors import InputError, suggest
+from spa_cli.stock.config.resolve import Origins
+from spa_cli.stock.config.schema import Config, IndexSpec
+from spa_cli.stock.files import Reading, counted, listing, quoted, spans
+from spa_cli.stock.stock import Series
+from spa_cli.stock.tables.index_table import NO_AGE, Observed
+from spa_cli.stock.tables.table import standard_name
+
+
+def match_name(name: str, names: list[str]) -> str | None:
+    """The index that a name means. No two indices differ only in letter case."""
+    return next((known for known in names if known.casefold() == " ".join(name.casefold().split())), None)
+
+
+def seen_after_last_year(series: Series, age: np.ndarray, first_age: int) -> np.ndarray:
+    """Which observations could meet the survivors, a year after the last catch. These have no recruits and no fbar."""
+    summed = series.kind != "effort" and first_age not in series.ages
+    return np.where(age == NO_AGE, summed, age != first_age)
+
+
+def index_frame(used: list[Observed]) -> pd.DataFrame:
+    def joined(part: str, dtype: type) -> np.ndarray:
+        return np.concatenate([np.empty(0, dtype), *(getattr(observed, part) for observed in used)])
+
+    names = np.repeat(np.array([one.name for one in used], dtype=object), [len(one.year) for one in used])
+    age = joined("age", np.int64)
+    return pd.DataFrame(
+        {
+            "index": pd.Series(names, dtype=str),
+            "year": joined("year", np.int64),
+            "age": pd.arrays.IntegerArray(age, age == NO_AGE),
+            "value": joined("value", float),
+            "log_sd": joined("log_sd", float),
+        }
+    )
+
+
+@dataclass
+class Selection:
+    """Applies a config to the series of one table."""
+
+    config: Config
+    origins: Origins
+    reading: Reading
+    label: str
+    last_catch_year: int
+    """That of the table, before `data.last_year` cuts it."""
+    first_catch_year: int
+    ages: np.ndarray | None
+    """The catch ages of vpa and separable."""
+
+    def select(self, table: list[Observed]) -> tuple[list[Observed], dict[str, Series]]:
+        """The usable observations of each series that has any, sorted, and its settings."""
+        specs = self._specs([observed.name for observed in table])
+        used, settings = [], {}
+        left_out: dict[str, dict[str, int]] = defaultdict(dict)
+        for observed in table:
+            name, spec = observed.name, specs.get(observed.name, IndexSpec())
+            if not spec.use:
+                self.reading.note(f"Index {name} is switched off in the config.")
+                continue
+            self._refuse_lookalikes(observed, spec, has_settings=name in specs)
+            series = self._settings(observed, spec)
+            keep = np.ones(len(observed.year), dtype=bool)
+            for reason, usable in self._tests(observed, spec, series):
+                if count := int((keep & ~usable).sum()):
+                    left_out[reason][name] = count
+                keep &= usable
+            if keep.any():
+                used.append(observed.where(np.flatnonzero(keep)[np.lexsort((observed.year[keep], observed.age[keep]))]))
+                settings[name] = series
+                self._note_single_points(used[-1])
+            else:
+                self.reading.note(f"Index {name} has no usable observation.")
+        for reason, counts in left_out.items():
+            each = listing(f"{name}: {count}" for name, count in counts.items())
+            self.reading.note(f"Left out {counted(sum(counts.values()), 'index value')} {reason} ({each}).")
+        return used, settings
+
+    def _refuse_lookalikes(self, observed: Observed, spec: IndexSpec, has_settings: bool) -> None:
+        """Numbers that would pass for an index of abundance, but are something else."""
+        name, plus = observed.name, observed.plus_group
+        if standard_name(name) == "effort" and not has_settings:
+            raise InputError(
+                f"{self.label}: {quoted(name)} would be fitted as an index of abundance. Remove it, or say what it is "
+                f"under indices.{name}: use: false, or for vpa and separable kind: effort."
+            )
+        if self.ages is not None and plus < self.ages[-1] and plus in (spec.ages or self.ages):
+            raise InputError(
+                f"{self.label}: {quoted(name)} has the plus group {plus:g}+, but the catch goes on to age "
+                f"{self.ages[-1]}. Leave it out with indices.{name}.ages, or make it a series of its own without ages."
+            )
+
+    def _note_single_points(self, observed: Observed) -> None:
+        ages, counts = np.unique(observed.age, return_counts=True)
+        if (counts == 1).any():
+            part = "" if ages[0] == NO_AGE else f" at age {spans(ages[counts == 1])}"
+            self.reading.note(
+                f"Index {observed.name} has a single observation{part}, which says nothing unless its q is fixed or "
+                "has a prior. Check that the name is not a misspelling of another."
+            )
+
+    def _specs(self, names: list[str]) -> dict[str, IndexSpec]:
+        specs = {}
+        for written, spec in self.config.indices.items():
+            name = match_name(written, names)
+            if name is None:
+                raise self.origins.error(
+                    ["indices", written], f"{self.label} has no such index. {suggest(written, names)}"
+                )
+            if name in specs:
+                raise self.origins.error(["indices", written], f"{name} has settings under two spellings. Keep one.")
+            specs[name] = spec
+        return specs
+
+    def _settings(self, observed: Observed, spec: IndexSpec) -> Series:
+        name, model = observed.name, self.config.model
+        timing = next(timing for timing in (spec.timing, observed.timing, model.timing) if timing is not None)
+        window = timing if isinstance(timing, tuple) else (timing, timing)
+        if not 0 <= window[0] <= window[1] <= 1:
+            raise InputError(
+                f"{self.label}: {quoted(name)} is taken from {window[0]:g} to {window[1]:g}, which are not fractions "
+                f"of the year in order. Correct them, or set indices.{name}.timing."
+            )
+        if self.ages is None and window[0] < window[1]:
+            window = (sum(window) / 2,) * 2
+            self.reading.note(f"Index {name} is taken at the middle of its window, as {model.type} has no windows.")
+        if observed.timing and spec.timing is None and "timing" in model.model_fields_set:
+            self.reading.note("The timings in the Lowestoft tuning file take the place of model.timing.")
+        aged = observed.age[observed.value > 0] != NO_AGE
+        if aged.any() and (self.ages is None or not aged.all()):
+            raise InputError(
+                f"{self.label}: {quoted(name)} has ages, which the {model.type} model cannot use. Sum it over ages."
+                if self.ages is None
+                else f"{self.label}: {quoted(name)} has rows with an age and rows without. Make them two series."
+            )
+        if aged.any() and spec.kind not in (None, "abundance"):
+            raise self.origins.error(
+                ["indices", name, "kind"],
+                f"{spec.kind} is for an index with one value a year, but {self.label} gives this one by age. "
+                "Remove the key, or sum the index over its ages.",
+            )
+        if self.ages is None or not aged.size:
+            return Series(window, spec.weight, spec.power)
+        if outside := set(spec.ages or ()).difference(self.ages.tolist()):
+            raise self.origins.error(
+                ["indices", name, "ages"], f"the catch has no age {spans(outside)}. Choose from {spans(self.ages)}."
+            )
+        if aged.any():
+            return Series(window, spec.weight, spec.power)
+        ages = tuple(spec.ages or self.ages.tolist())
+        if spec.kind is None:
+            self.reading.note(
+                f"Index {name} has no ages, and is taken as the biomass of ages {spans(ages)}. "
+                f"Set indices.{name}.kind if it measures ssb, abundance or effort."
+            )
+        return Series(window, spec.weight, spec.power, spec.kind or "biomass", ages)
+
+    def _tests(self, observed: Observed, spec: IndexSpec, series: Series) -> Iterator[tuple[str, np.ndarray]]:
+        """Each reason to leave an observation out, with those that pass it."""
+        first, last = self.first_catch_year, self.last_catch_year
+        yield "as blank, zero or negative", observed.value > 0
+        lead = 0 if self.ages is None else 1
+        yield f"outside {first}-{last + lead}", (observed.year >= first) & (observed.year <= last + lead)
+        if self.ages is not None:
+            summed = observed.age == NO_AGE
+            yield f"outside the catch ages {spans(self.ages)}", summed | np.isin(observed.age, self.ages)
+            if spec.ages:
+                yield "outside the ages chosen in the config", summed | np.isin(observed.age, spec.ages)
+            yield (
+                f"in {last + 1}, for which the model has no recruits or fishing mortality",
+                (observed.year <= last) | seen_after_last_year(series, observed.age, self.ages[0]),
+            )
+
+
+def check_spreads(frame: pd.DataFrame, config: Config, label: str, reading: Reading) -> None:
+    """Under `index_sd: given` every observation in use needs its sd."""
+    lacking = np.isnan(frame["log_sd"].to_numpy())
+    if config.model.index_sd != "given":
+        if not lacking.all():
+            reading.note("The cv or log_sd of the indices is not used. Set model.index_sd to given to use it.")
+    elif lacking.any():
+        places = listing(
+            f"{name} in {spans(rows['year'])}" for name, rows in frame[lacking].groupby("index", sort=False)
+        )
+        raise InputError(
+            f"{label} has no positive cv or log_sd for {places}, which model.index_sd: given needs. "
+            "Fill them in, or set model.index_sd to shared or per_index."
+        )
