@@ -20,9 +20,8 @@ from spa_cli.analyses.replicates import simulate_data
 from spa_cli.analyses.search import search
 from spa_cli.analyses.simulate import self_test
 from spa_cli.engine.workers import Workers
-from spa_cli.models import build_model
+from spa_cli.models import build_model, load_stock
 from spa_cli.models.parts.noise import Noise
-from spa_cli.stock.load import load_stock
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 STOCKS = ["pink-ling", "abalone", "hake-production", "redfish", "yellowtail", "cape-cod", "cape-cod-separable"]

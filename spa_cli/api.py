@@ -34,10 +34,9 @@ from spa_cli.analyses.peels import Peels, fit_peels, require_peels
 from spa_cli.analyses.result import Result
 from spa_cli.engine.workers import Workers
 from spa_cli.errors import ConvergenceError, InputError
-from spa_cli.models import build_model
+from spa_cli.models import build_model, load_stock
 from spa_cli.output.stored_fit import fingerprint
 from spa_cli.stock.config.schema import command_options
-from spa_cli.stock.load import load_stock
 
 __all__ = ["Assessment", "ConvergenceError", "InputError", "Result"]
 

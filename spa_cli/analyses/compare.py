@@ -18,7 +18,7 @@ def _likelihood(fit: Fit) -> tuple:
     weights = sorted((name, series.weight) for name, series in model.stock.series.items())
     others = sorted((name, x.round(9).tobytes()) for name, x in model.inputs.items() if name == "shares")
     catch = model.stock.catch.round(9).tobytes()
-    forms = (model.settings.composition_likelihood, model.settings.variance_floor, model.settings.sample_size)
+    forms = model.likelihood_form()
     return data, weights, others, catch, forms
 
 

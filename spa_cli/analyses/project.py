@@ -14,7 +14,8 @@ from spa_cli.analyses.scenarios import LIMIT, Scenario, choose_scenarios
 from spa_cli.engine import lanes
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import ConvergenceError
-from spa_cli.stock.config.options import BootOptions, McmcOptions, ProjectOptions
+from spa_cli.stock.config.advice import ProjectOptions
+from spa_cli.stock.config.options import BootOptions, McmcOptions
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 ADVICE_PERCENTILE = 35

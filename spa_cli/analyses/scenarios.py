@@ -10,7 +10,7 @@ from spa_cli.errors import InputError
 from spa_cli.models.base import Model
 from spa_cli.models.parts.parameters import Values
 from spa_cli.models.parts.population import Population
-from spa_cli.stock.config.options import ProjectOptions
+from spa_cli.stock.config.advice import ProjectOptions
 
 TRIGGER, LIMIT = 0.5, 0.3
 """The ICES rule's levels, as shares of Bmsy."""

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from spa_cli.analyses.fit import Fit
     from spa_cli.analyses.result import Result
     from spa_cli.cli.session import Session
-    from spa_cli.stock.config.options import ProjectOptions
+    from spa_cli.stock.config.advice import ProjectOptions
 
 HEADINGS = {
     "B_above_Bmsy": "B>Bmsy",

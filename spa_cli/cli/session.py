@@ -16,14 +16,13 @@ from spa_cli.analyses.result import Result
 from spa_cli.cli.locate import RUNS, Source, locate, path_from_run
 from spa_cli.cli.terminal import Terminal
 from spa_cli.engine.workers import Workers
-from spa_cli.models import build_model
+from spa_cli.models import build_model, load_stock
 from spa_cli.models.base import Model
 from spa_cli.output.run_directory import Files, RunDirectory
 from spa_cli.output.stored_fit import fingerprint, fit_arrays, restore_fit
 from spa_cli.output.tables import result_files
 from spa_cli.stock.config.options import Options
 from spa_cli.stock.config.schema import command_options
-from spa_cli.stock.load import load_stock
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 

@@ -17,7 +17,7 @@ from spa_cli.errors import InputError
 @flag("--make", "As lines for a Makefile, which set name.STEM and inputs.STEM.")
 def inputs(config: str, overrides: tuple[str, ...], make: bool | None) -> None:
     """List the configs and tables that a config reads."""
-    from spa_cli.stock.load import input_files, load_config
+    from spa_cli.models import input_files, load_config
 
     paths = input_files(config, overrides)
     if not make:
@@ -38,9 +38,9 @@ def _for_make(text: str) -> str:
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of the config, for editors."""
-    from spa_cli.stock.config.schema import json_schema
+    from spa_cli.models import config_schema
 
-    click.echo(json.dumps(json_schema(), indent=2))
+    click.echo(json.dumps(config_schema(), indent=2))
 
 
 @click.command()

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -23,6 +23,7 @@ from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, ParameterSet, Values
 from spa_cli.models.parts.population import Population
 from spa_cli.models.parts.quantities import Quantities
+from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.stock import Stock
 
 SCHEMES = ("weight", "catch", "catchability", "mortality")
@@ -59,6 +60,7 @@ class Model(ABC):
     replaces: `log_observed` and `included` have a row for each of `observations`.
     """
 
+    declaration: ClassVar[Declaration]
     size_name = "biomass"
     """The series that stands for the stock's size."""
     key_quantities: tuple[str, ...]
@@ -159,6 +161,10 @@ class Model(ABC):
         """The stock whose tables hold these inputs, which have one lane."""
         indices = self.stock.indices.assign(value=np.exp(w["log_observed"][: self.n_index, 0]))
         return replace(self.stock, indices=indices)
+
+    def likelihood_form(self) -> tuple:
+        """The settings that change what the densities beyond `observations` are densities of."""
+        return ()
 
     def default_targets(self) -> list[str]:
         return [*self.quantities.derived, *self.quantities.series]

@@ -1,23 +1,13 @@
-"""The files that `spa init` writes: a shipped stock, or a template for a model."""
+"""The shipped stocks, as `spa init --example` writes them."""
 
 import re
 from pathlib import Path
-from typing import get_args
 
 from spa_cli.errors import InputError, suggest
-from spa_cli.stock.config.schema import ModelType
 from spa_cli.stock.files import quoted
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_TEMPLATES = _PACKAGE / "models"
 _TABLE = re.compile(r"\.\./data/(([\w-]+)/[\w.-]+)")
-_TEMPLATE_TABLES = {
-    "production": "surplus",
-    "state_space": "surplus",
-    "vpa": "by_age",
-    "separable": "by_age",
-    "age_structured": "two_sex",
-}
 
 
 def _root() -> Path:
@@ -47,13 +37,3 @@ def _credit(folder: str) -> str:
     row = next(line for line in lines if line.startswith(f"| {folder} |"))
     _, stock, units, source = (cell.strip() for cell in row.strip("| ").split("|"))
     return f"# {stock}\n\nUnits: {units}.\n\nSource: {source}\n"
-
-
-def template_files(model_type: str) -> dict[str, bytes]:
-    """A commented `stock.yaml` and its tables of made-up numbers, by file name."""
-    if model_type not in _TEMPLATE_TABLES:
-        raise InputError(f"There is no model {quoted(model_type)}. {suggest(model_type, get_args(ModelType))}")
-    folder = _TEMPLATES / _TEMPLATE_TABLES[model_type] / "templates"
-    tables = sorted(folder.glob("*.csv"))
-    config = (folder / f"{model_type}.yaml").read_bytes()
-    return {"stock.yaml": config, **{table.name: table.read_bytes() for table in tables}}

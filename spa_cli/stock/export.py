@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from spa_cli.stock.config.rules import CATCH_AT_AGE_MODELS
-from spa_cli.stock.config.schema import BY_AGE_KEYS
+from spa_cli.stock.config.data import BY_AGE_KEYS
+from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.selection import match_name
 from spa_cli.stock.stock import Stock
 
@@ -22,6 +22,7 @@ def stock_files(stock: Stock) -> dict[str, str]:
     if stock.at_age is None:
         tables["catch"] = _csv(["year", "catch"], zip(years, stock.catch.tolist(), strict=True))
     else:
+        assert isinstance(stock.config.model, ByAgeSpec)
         matrices = {"catch_at_age": stock.at_age.catch, **{key: getattr(stock.at_age, key) for key in BY_AGE_KEYS}}
         for key, matrix in matrices.items():
             if not key.endswith("_spawning") or (matrix != stock.config.model.spawning_time).any():
@@ -78,12 +79,12 @@ def _index_settings(stock: Stock) -> dict[str, dict[str, Any]]:
         match_name(written, names) or written: spec.model_dump(mode="json", exclude_unset=True)
         for written, spec in stock.config.indices.items()
     }
-    model = stock.config.model.type
+    keys = stock.config.declaration.keys("indices")
     for name, series in stock.series.items():
-        if model != "age_structured" and series.kind != "effort":
+        if "timing" in keys and series.kind != "effort":
             start, end = map(float, series.timing)
             settings.setdefault(name, {})["timing"] = start if start == end else [start, end]
-        if model in CATCH_AT_AGE_MODELS:
+        if "kind" in keys:
             settings.setdefault(name, {})["kind"] = series.kind
     return settings
 

@@ -1,16 +1,16 @@
 """From a config file to a validated Stock."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from spa_cli.errors import InputError, suggest
-from spa_cli.stock.config.layers import absolute, split_sheet
-from spa_cli.stock.config.resolve import Origins, named_files, resolve_config
-from spa_cli.stock.config.rules import CATCH_AT_AGE_MODELS
-from spa_cli.stock.config.schema import PATH_KEYS, Config, DataSpec
+from spa_cli.stock.config.data import PATH_KEYS, DataSpec, absolute, split_sheet
+from spa_cli.stock.config.declaration import Declarations
+from spa_cli.stock.config.resolve import Origins, own_files, require_files, resolve_config
+from spa_cli.stock.config.schema import Config
 from spa_cli.stock.files import Reading, counted, listing
 from spa_cli.stock.formats import lowestoft
 from spa_cli.stock.formats.lowestoft_set import set_files
@@ -26,37 +26,48 @@ from spa_cli.stock.tables.yearly import catch_series, modelled_years, read_yearl
 EFFORT_INDEX = "CPUE"
 
 
-def load_config(path: Path | str, overrides: Sequence[str] = ()) -> Config:
-    """The config with all that it extends and each `key.path=value` of `overrides`. No table is read."""
-    return resolve_config(absolute(path, Path.cwd()), overrides, Reading())[0]
+@dataclass(frozen=True)
+class Sources:
+    """All that a Stock is assembled from."""
+
+    config: Config
+    data: DataSpec
+    """The config's, with the files of a Lowestoft set filled in."""
+    origins: Origins
+    reading: Reading
+    require_indices: bool
 
 
-def input_files(path: Path | str, overrides: Sequence[str] = ()) -> list[Path]:
-    """Every config and table that the stock depends on."""
+def read_config(path: Path | str, overrides: Sequence[str], models: Declarations) -> Config:
+    return resolve_config(absolute(path, Path.cwd()), overrides, Reading(), models)[0]
+
+
+def list_files(path: Path | str, overrides: Sequence[str], models: Declarations) -> list[Path]:
     reading = Reading()
-    config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading)
+    config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading, models)
     data = _tables(config, origins, reading)
-    sources = [getattr(data, key) for key in PATH_KEYS if key != "lowestoft"]
+    sources = [getattr(data, key) for key in PATH_KEYS if key != "lowestoft"] + [file for _, file in own_files(config)]
     tables = [split_sheet(source)[0] for source in sources if isinstance(source, str)]
     return list(dict.fromkeys([*map(Path, reading.files), *tables]))
 
 
-def load_stock(path: Path | str, overrides: Sequence[str] = (), require_indices: bool = True) -> Stock:
-    """The stock that a config describes.
-
-    Without `require_indices`, data that are sound but cannot be fitted as they stand load with a note: a stock with
-    no index, and a Lowestoft catch file that marks whole years as unknown.
-    """
+def read_stock(path: Path | str, overrides: Sequence[str], models: Declarations, require_indices: bool) -> Stock:
     reading = Reading()
-    config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading)
+    config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading, models)
     reading.decimal, reading.encoding = config.data.decimal, config.data.encoding
-    data = _tables(config, origins, reading)
+    sources = Sources(config, _tables(config, origins, reading), origins, reading, require_indices)
+    stock = (config.declaration.assemble or assemble)(sources)
+    return replace(stock, notes=tuple(reading.notes), files=reading.files)
 
+
+def assemble(sources: Sources) -> Stock:
+    """The stock over the years, and any ages, of its catch."""
+    config, data, origins, reading = sources.config, sources.data, sources.origins, sources.reading
     at_age = None
-    if config.model.type in CATCH_AT_AGE_MODELS:
+    if config.declaration.by_age:
         numbers = read_catch_at_age(data, origins, reading)
         listed = numbers.years.tolist()
-        if not require_indices:
+        if not sources.require_indices:
             data = after_unknown_catches(numbers, data, reading)
         years = modelled_years(listed, numbers.label, data, origins, reading)
         at_age = join_tables(numbers, years, config, data, origins, reading)
@@ -66,10 +77,10 @@ def load_stock(path: Path | str, overrides: Sequence[str] = (), require_indices:
         catches = read_yearly(str(data.catch), "catch", reading)
         listed = list(catches)
         years = modelled_years(listed, str(data.catch), data, origins, reading)
-        catch = catch_series(catches, years, str(data.catch), config.model.type, reading)
+        catch = catch_series(catches, years, str(data.catch), config.declaration, reading)
 
     label = data.indices or data.effort or data.lowestoft or str(origins.path)
-    table = _index_table(data, catches, reading)
+    table = index_table(data, catches, reading)
     names = [observed.name for observed in table]
     ages = None if at_age is None else at_age.ages
     used, series = Selection(config, origins, reading, label, max(listed), min(listed), ages).select(table)
@@ -92,13 +103,13 @@ def load_stock(path: Path | str, overrides: Sequence[str] = (), require_indices:
 
     check_spreads(stock.indices, config, label, reading)
     if not stock.series:
-        _report_no_index(label, bool(table), require_indices, reading)
-    return replace(stock, notes=tuple(reading.notes), files=reading.files)
+        _report_no_index(label, bool(table), sources.require_indices, reading)
+    return stock
 
 
 def _tables(config: Config, origins: Origins, reading: Reading) -> DataSpec:
     """The data keys, with the files of a Lowestoft set under those that the config leaves open."""
-    named_files(config, origins)
+    require_files(config, origins)
     data = config.data
     if data.lowestoft is None:
         return data
@@ -106,7 +117,7 @@ def _tables(config: Config, origins: Origins, reading: Reading) -> DataSpec:
     return data.model_copy(update={key: file for key, file in files.items() if getattr(data, key) is None})
 
 
-def _index_table(data: DataSpec, catches: dict[int, float], reading: Reading) -> list[Observed]:
+def index_table(data: DataSpec, catches: dict[int, float], reading: Reading) -> list[Observed]:
     if data.indices:
         source = open_source(data.indices, reading)
         if lowestoft.is_tuning(source):
@@ -126,7 +137,7 @@ def _index_table(data: DataSpec, catches: dict[int, float], reading: Reading) ->
 def _effort_index(config: Config, data: DataSpec, names: list[str], origins: Origins, reading: Reading) -> str | None:
     if not data.effort or not data.indices:
         return EFFORT_INDEX if data.effort else None
-    if config.model.type in CATCH_AT_AGE_MODELS:
+    if config.declaration.by_age:
         raise origins.error(
             ["data", "effort"], "it is ignored beside an index table. Put the effort in that table, with kind: effort."
         )

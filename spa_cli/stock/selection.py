@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.errors import InputError, suggest
+from spa_cli.stock.config.model_keys import IndexSpec
 from spa_cli.stock.config.resolve import Origins
-from spa_cli.stock.config.schema import Config, IndexSpec
+from spa_cli.stock.config.schema import Config
 from spa_cli.stock.files import Reading, counted, listing, quoted, spans
 from spa_cli.stock.stock import Series
 from spa_cli.stock.tables.index_table import NO_AGE, Observed
@@ -64,7 +65,7 @@ class Selection:
         used, settings = [], {}
         left_out: dict[str, dict[str, int]] = defaultdict(dict)
         for observed in table:
-            name, spec = observed.name, specs.get(observed.name, IndexSpec())
+            name, spec = observed.name, specs.get(observed.name, self.config.declaration.index_settings())
             if not spec.use:
                 self.reading.note(f"Index {name} is switched off in the config.")
                 continue

@@ -9,9 +9,7 @@ import yaml
 from threadpoolctl import threadpool_limits
 
 from spa_cli.analyses.fit import fit_model
-from spa_cli.models import MODELS, build_model
-from spa_cli.stock.examples import template_files
-from spa_cli.stock.load import load_stock
+from spa_cli.models import MODELS, build_model, load_stock, template_files
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

@@ -3,8 +3,7 @@
 import pytest
 
 from spa_cli.analyses.fit import fit_model
-from spa_cli.models import build_model
-from spa_cli.stock.load import load_stock
+from spa_cli.models import build_model, load_stock
 
 PRIORS = {
     "r": {"prior": {"dist": "lognormal", "median": 0.3, "log_sd": 0.6}},

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.load import load_stock
+from spa_cli.models import load_stock
 
 BY_YEAR = "year,catch\n2001,10.5\n2002,20\n2003,0\n2004,1250.25\n2005,30\n"
 STOCKS = {

@@ -1,6 +1,6 @@
 import pytest
 
-from spa_cli.stock.load import load_stock
+from spa_cli.models import load_stock
 
 WEIGHTS = "year,3,2,1\n" + "".join(f"{year},{year - 2000},0,0\n" for year in range(2006, 2000, -1))
 

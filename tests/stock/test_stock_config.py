@@ -4,8 +4,8 @@ import pickle
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.schema import command_options, json_schema
-from spa_cli.stock.load import input_files, load_config
+from spa_cli.models import config_schema, input_files, load_config
+from spa_cli.stock.config.schema import command_options
 
 BASE = "data: {catch: catch.csv, indices: indices.csv}\nmodel: {type: production}\n"
 
@@ -13,7 +13,7 @@ BASE = "data: {catch: catch.csv, indices: indices.csv}\nmodel: {type: production
 def test_defaults(folder):
     config = load_config(folder.write())
     assert (config.name, config.title, config.model.index_sd, config.model.timing) == ("stock", "stock", "shared", 0.5)
-    assert config.model.oldest_f.ratio == 1
+    assert load_config(folder.write("vpa")).model.oldest_f.ratio == 1
     assert load_config(folder.write("age_structured")).model.index_sd == "given"
 
 
@@ -150,7 +150,7 @@ def test_command_line_lies_over_presets(folder):
 
 
 def test_json_schema_covers_the_file_format():
-    schema = json.loads(json.dumps(json_schema()))
+    schema = json.loads(json.dumps(config_schema()))
     assert "extends" in schema["properties"]
     assert "vpa" in schema["$defs"]["ModelSpec"]["properties"]["type"]["enum"]
     assert "harvest-rate" in schema["$defs"]["ProjectOptions"]["properties"]

@@ -1,15 +1,13 @@
 """What spa writes for users (examples, templates and exported stocks) loads again."""
 
 from dataclasses import replace
-from typing import get_args
 
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.schema import ModelType
-from spa_cli.stock.examples import example_files, example_names, template_files
+from spa_cli.models import MODELS, load_stock, template_files
+from spa_cli.stock.examples import example_files, example_names
 from spa_cli.stock.export import stock_files
-from spa_cli.stock.load import load_stock
 from spa_cli.stock.peel import peel
 
 
@@ -35,7 +33,7 @@ def test_unknown_example():
         example_files("redfsh")
 
 
-@pytest.mark.parametrize("model", get_args(ModelType))
+@pytest.mark.parametrize("model", list(MODELS))
 def test_templates_load(folder, model):
     files = template_files(model)
     folder.put(files)

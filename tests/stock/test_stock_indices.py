@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.load import load_stock
+from spa_cli.models import load_stock
 from spa_cli.stock.stock import Series
 
 

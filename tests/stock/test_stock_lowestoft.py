@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from spa_cli.errors import InputError
-from spa_cli.stock.load import input_files, load_stock
+from spa_cli.models import input_files, load_stock
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

@@ -8,7 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.schema import DataSpec, IndexSpec, ModelSpec
+from spa_cli.models import MODELS
+from spa_cli.stock.config.data import DataSpec
+from spa_cli.stock.config.model_keys import IndexSpec
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(
@@ -70,7 +72,11 @@ def test_any_edit_of_a_lowestoft_file(folder, stem, data):
 
 KEYS = [
     f"{prefix}.{key}"
-    for prefix, section in (("data", DataSpec), ("model", ModelSpec), ("indices.fall", IndexSpec))
+    for prefix, section in (
+        ("data", DataSpec),
+        ("indices.fall", IndexSpec),
+        *(("model", x.declaration.settings) for x in MODELS.values()),
+    )
     for key in section.model_fields
 ] + ["name", "units", "data", "model", "parameters.r", "parameters.r.prior", "parameters.r.bounds", "project.catch"]
 VALUES = st.recursive(

@@ -1,6 +1,8 @@
 """The separable catch-at-age model: F[a, y] = selectivity[a] f[y], with error in the catches."""
 
 from dataclasses import replace
+from pathlib import Path
+from typing import Literal
 
 import autograd.numpy as anp
 import numpy as np
@@ -13,6 +15,9 @@ from spa_cli.models.by_age.per_recruit import age_by_a_year
 from spa_cli.models.parts.indices import SMALLEST_SD
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values, family
+from spa_cli.stock.config.declaration import Declaration
+from spa_cli.stock.config.fields import Age, Positive
+from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.stock import Stock
 
 
@@ -20,7 +25,18 @@ def _catches(history: History) -> Array:
     return history.numbers * baranov_share(history.fishing, history.natural)
 
 
+class SeparableSettings(ByAgeSpec):
+    only_with = {"sample_size": ("catch_likelihood", "multinomial")}
+
+    full_age: Age | None = None
+    catch_likelihood: Literal["lognormal", "multinomial"] = "lognormal"
+    sample_size: Positive = 100.0
+
+
 class Separable(CatchAtAgeModel):
+    declaration = Declaration("separable", Path(__file__).parent / "templates/separable.yaml", SeparableSettings)
+    settings: SeparableSettings
+
     def prepare(self) -> None:
         super().prepare()
         full_age = self.settings.full_age
@@ -38,6 +54,9 @@ class Separable(CatchAtAgeModel):
         self.observed_catches = self.cells["catch"].assign(index="catch", value=catch.ravel()).iloc[self.caught]
         if zeros := catch.size - len(self.caught):
             self.notes.append(f"{zeros} zero catches at age have no lognormal density, and add nothing to the fit.")
+
+    def likelihood_form(self) -> tuple:
+        return (self.settings.sample_size,) if self.multinomial else ()
 
     def declare(self) -> list[Parameter]:
         unseen = "neither the catch nor an index sees enough of that cohort; fix it, or give it a prior"

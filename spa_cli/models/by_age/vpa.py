@@ -5,15 +5,21 @@ Catches are exact. The parameters are the survivors, from which each cohort is b
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
+from typing import Literal
 
 import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
+from pydantic import Field
 
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import join, stack
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov_share
 from spa_cli.models.parts.parameters import Parameter, Values, family
+from spa_cli.stock.config.declaration import Declaration
+from spa_cli.stock.config.fields import Age, Ages, Positive, Section
+from spa_cli.stock.config.model_keys import ByAgeSpec
 
 
 def _baranov_slopes(fishing: Array, natural: Array, expm1: Callable = anp.expm1) -> tuple[Array, Array, Array]:
@@ -46,7 +52,25 @@ def _in_natural(fishing: Array, catch_per_survivor: Array, natural: Array) -> Ca
 defvjp(baranov_f, lambda ans, ratio, natural: lambda g: g / _baranov_slopes(ans, natural)[1], _in_natural)
 
 
+class OldestF(Section):
+    """F at the oldest age is `ratio` times the mean F over `ages`."""
+
+    ages: Ages | None = None
+    last_year_ages: Ages | None = None
+    ratio: Positive = 1.0
+
+
+class VpaSettings(ByAgeSpec):
+    cohort: Literal["pope", "baranov"] = "pope"
+    oldest_f: OldestF = Field(default_factory=OldestF)
+    survivors: Ages | None = None
+    partial_recruitment: dict[Age, Positive] = {}
+
+
 class Vpa(CatchAtAgeModel):
+    declaration = Declaration("vpa", Path(__file__).parent / "templates/vpa.yaml", VpaSettings)
+    settings: VpaSettings
+
     def prepare(self) -> None:
         super().prepare()
         rule, younger = self.settings.oldest_f, self.ages[: self.oldest]

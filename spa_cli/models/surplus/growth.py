@@ -1,16 +1,19 @@
 """What the two surplus production models share: growth, reference points and the step into the future."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import autograd.numpy as anp
 import numpy as np
 import pandas as pd
+from pydantic import PlainValidator
 
 from spa_cli.engine.lanes import Array, column
 from spa_cli.models.base import Model
 from spa_cli.models.parts.parameters import Parameter, Values
 from spa_cli.models.parts.population import Population
+from spa_cli.stock.config.fields import AS_IT_IS, as_number
+from spa_cli.stock.config.model_keys import ModelSpec
 
 EMPTY = 1e-9
 """The depletion at which a projected stock stays once it has collapsed."""
@@ -44,7 +47,28 @@ class Growth:
         return np.exp(-1.0 if self.shape is None else -np.log1p(self.shape) / self.shape)
 
 
+def _shape(value: Any) -> str | float:
+    if isinstance(value, str) and value.lower() in ("schaefer", "fox", "estimate"):
+        return value.lower()
+    number = as_number(value)
+    if number is None or number <= -1:
+        raise ValueError("it must be schaefer, fox, estimate, or a number above -1")
+    return "fox" if number == 0 else number
+
+
+Shape = Annotated[
+    str | float,
+    PlainValidator(_shape, json_schema_input_type=Literal["schaefer", "fox", "estimate"] | float),
+    AS_IT_IS,
+]
+
+
+class SurplusSettings(ModelSpec):
+    shape: Shape = "schaefer"
+
+
 class SurplusModel(Model):
+    settings: SurplusSettings
     key_quantities = ("r", "K", "MSY", "biomass")
     scale_parameter = "K"
 

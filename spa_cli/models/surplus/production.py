@@ -5,6 +5,7 @@ P[t+1] = P[t] + g(P[t]) - C[t] / K,    P[1] = P0
 
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from spa_cli.engine.primitives import soft_floor, stack
 from spa_cli.engine.recurrence import recurrence
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Values
-from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation, growth_rate
+from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation, SurplusSettings, growth_rate
+from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.stock import Stock
 
 
@@ -30,6 +32,9 @@ class History(NamedTuple):
 
 
 class Production(SurplusModel):
+    declaration = Declaration(
+        "production", Path(__file__).parent / "templates/production.yaml", SurplusSettings, tables=("catch",)
+    )
     stiff = True
 
     def starts(self) -> Values:

@@ -7,6 +7,7 @@ The random effects are log P[2], log H[2], log P[3], ..., log H[Y], log P[Y+1].
 """
 
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -20,7 +21,9 @@ from spa_cli.models.parts import densities
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values
 from spa_cli.models.parts.scales import Scale
-from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation
+from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation, SurplusSettings
+from spa_cli.stock.config.declaration import Declaration
+from spa_cli.stock.config.fields import Positive
 from spa_cli.stock.stock import Stock
 
 
@@ -43,7 +46,21 @@ def _interleave(log_depletion: np.ndarray, log_walk: np.ndarray) -> np.ndarray:
     return states
 
 
+class StateSpaceSettings(SurplusSettings):
+    catch_sd: Positive = 0.1
+
+
 class StateSpace(SurplusModel):
+    declaration = Declaration(
+        "state_space",
+        Path(__file__).parent / "templates/state_space.yaml",
+        StateSpaceSettings,
+        tables=("catch",),
+        random_effects=True,
+        missing_catch=True,
+    )
+    settings: StateSpaceSettings
+
     def prepare(self) -> None:
         super().prepare()
         self.layout = Chain(terms=len(self.years), width=5, stride=2, padding=4)

@@ -5,7 +5,8 @@ Catches are exact and taken in mid-year. The random effects are log R[2..Y], aro
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -21,6 +22,8 @@ from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.models.parts.scales import IDENTITY, Scale
 from spa_cli.models.two_sex.compositions import Compositions
 from spa_cli.models.two_sex.dynamics import HALVES, Dynamics, TwoSexPopulation, Year
+from spa_cli.stock.config.declaration import Declaration
+from spa_cli.stock.config.model_keys import ModelSpec
 from spa_cli.stock.stock import Stock
 
 SEXES = ["female", "male"]
@@ -37,7 +40,25 @@ class History(NamedTuple):
     unfloored_rate: Array
 
 
+class TwoSexSettings(ModelSpec):
+    only_with = {"variance_floor": ("composition_likelihood", "normal")}
+
+    index_sd: Literal["shared", "per_index", "given"] = "given"
+    composition_likelihood: Literal["normal", "binomial"] = "normal"
+    variance_floor: bool = True
+
+
 class AgeStructured(Model):
+    declaration = Declaration(
+        "age_structured",
+        Path(__file__).parent / "templates/age_structured.yaml",
+        TwoSexSettings,
+        ignores=("model.timing", "indices.timing"),
+        tables=("catch", "biology"),
+        optional_tables=("compositions",),
+        random_effects=True,
+    )
+    settings: TwoSexSettings
     size_name = "ssb"
     key_quantities = ("R0", "steepness", "MSY", "ssb")
     scale_parameter = "R0"
@@ -62,6 +83,9 @@ class AgeStructured(Model):
                     "model.variance_floor",
                     "without the floor, a share of 0 or 1 has no variance. Keep the floor, or use the binomial.",
                 )
+
+    def likelihood_form(self) -> tuple:
+        return self.settings.composition_likelihood, self.settings.variance_floor
 
     def declare(self) -> list[Parameter]:
         unseen = "that series has too few age compositions; fix it, or give it a prior"

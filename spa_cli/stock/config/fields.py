@@ -2,16 +2,26 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, NewType
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from spa_cli.stock import limits
 
 Positive = Annotated[float, Field(gt=0)]
 Age = Annotated[int, Field(ge=0, le=limits.OLDEST_AGE)]
 Year = Annotated[int, Field(ge=0, le=9999)]
-_AS_IT_IS = PlainSerializer(lambda value: value)
+AS_IT_IS = PlainSerializer(lambda value: value)
+FileName = NewType("FileName", str)
+"""The path of a file that one of a model's own keys names. It is made absolute, as those under `data` are."""
+REMOVE = "Remove it, or set it to null if it comes from another layer."
+
+Conflict = tuple[list[str], str]
+"""The keys that lead to a setting which does not go with the others, and the reason."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def as_number(value: Any) -> float | None:
@@ -39,15 +49,6 @@ def _timing(value: Any) -> float | tuple[float, float]:
     if len(fractions) != len(ends) or len(ends) not in (1, 2) or fractions[0] > fractions[-1]:
         raise ValueError("it must be a fraction of the year from 0 to 1, or a window such as [0.25, 0.5]")
     return fractions[0] if len(fractions) == 1 else (fractions[0], fractions[1])
-
-
-def _shape(value: Any) -> str | float:
-    if isinstance(value, str) and value.lower() in ("schaefer", "fox", "estimate"):
-        return value.lower()
-    number = as_number(value)
-    if number is None or number <= -1:
-        raise ValueError("it must be schaefer, fox, estimate, or a number above -1")
-    return "fox" if number == 0 else number
 
 
 def _by_age(value: Any) -> float | list[float] | str:
@@ -88,15 +89,10 @@ Ages = Annotated[
     AfterValidator(_distinct),
 ]
 Timing = Annotated[
-    float | tuple[float, float], PlainValidator(_timing, json_schema_input_type=float | tuple[float, float]), _AS_IT_IS
-]
-Shape = Annotated[
-    str | float,
-    PlainValidator(_shape, json_schema_input_type=Literal["schaefer", "fox", "estimate"] | float),
-    _AS_IT_IS,
+    float | tuple[float, float], PlainValidator(_timing, json_schema_input_type=float | tuple[float, float]), AS_IT_IS
 ]
 ByAge = Annotated[
-    float | list[float] | str, PlainValidator(_by_age, json_schema_input_type=float | list[float] | str), _AS_IT_IS
+    float | list[float] | str, PlainValidator(_by_age, json_schema_input_type=float | list[float] | str), AS_IT_IS
 ]
 Bound = Annotated[float | None, BeforeValidator(_open_end)]
 Encoding = Annotated[str, AfterValidator(_encoding)]

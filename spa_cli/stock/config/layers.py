@@ -10,33 +10,28 @@ from pydantic import BaseModel
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
-from spa_cli.stock.config.fields import as_number
-from spa_cli.stock.config.schema import BY_AGE_KEYS, PATH_KEYS, Config
+from spa_cli.stock.config.data import absolute, anchor_paths, anchored
+from spa_cli.stock.config.fields import FileName
 from spa_cli.stock.config.yaml_tree import Map, parse_yaml
 from spa_cli.stock.files import Reading, quoted
 
 _QUANTITIES = ("catch", "biomass", "effort", "index", "numbers", "weight")
 _SET_KEY = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|((?:\[[^\]]*\]|[^.=\[])+))\s*([.=])""")
 
+Keys = dict[str, Any]
+"""The keys of a section, each with the types that it may hold under any model."""
 
-def merged_tree(path: Path, overrides: Sequence[str], reading: Reading) -> Map:
-    """Every layer in turn, with standard keys and absolute paths."""
-    tree = _file_tree(path, reading, ())
+
+def merged_tree(path: Path, overrides: Sequence[str], reading: Reading, keys: Keys) -> Map:
+    """Every layer in turn, with the standard spelling of `keys` and absolute paths."""
+    tree = _file_tree(path, reading, keys, ())
     for override in overrides:
-        layer = _standard(_override_tree(override), Config, ())
-        _anchor_paths(layer, Path.cwd())
+        layer = _layer(_override_tree(override), keys, Path.cwd())
         _merge(tree, layer, (), whole_parameters=False)
     return tree
 
 
-def absolute(path: str | Path, folder: Path) -> Path:
-    try:
-        return Path(os.path.realpath(folder / Path(path).expanduser()))
-    except (OSError, ValueError, RuntimeError):
-        raise InputError(f"{quoted(path)} is not a path that can be opened. Check its spelling.") from None
-
-
-def _file_tree(path: Path, reading: Reading, children: tuple[Path, ...]) -> Map:
+def _file_tree(path: Path, reading: Reading, keys: Keys, children: tuple[Path, ...]) -> Map:
     if path in children:
         chain = " extends ".join(map(str, (*children, path)))
         raise InputError(f"{children[-1]}: extends goes round in a circle ({chain}). Remove one of these links.")
@@ -45,8 +40,7 @@ def _file_tree(path: Path, reading: Reading, children: tuple[Path, ...]) -> Map:
     document = parse_yaml(reading.text(path, limits.CONFIG_BYTES), str(path))
     if not isinstance(document, Map) or not document:
         raise InputError(f"{path} is not a config, which has keys such as data: and model:. `spa init` writes one.")
-    layer = _standard(document, Config, ())
-    _anchor_paths(layer, path.parent)
+    layer = _layer(document, keys, path.parent)
     tree = Map()
     if (base := layer.pop("extends", None)) is not None:
         base_path = absolute(base.replace("\\", "/"), path.parent) if isinstance(base, str) else None
@@ -55,7 +49,7 @@ def _file_tree(path: Path, reading: Reading, children: tuple[Path, ...]) -> Map:
                 f"{layer.places['extends']}: extends: there is no file {base_path or quoted(base)}. "
                 "Name one config, by its path from this file."
             )
-        tree = _file_tree(base_path, reading, (*children, path))
+        tree = _file_tree(base_path, reading, keys, (*children, path))
         tree.pop("name", None)
     _merge(tree, layer, (), whole_parameters=True)
     return tree
@@ -87,39 +81,53 @@ def _spelling(word: str) -> str:
     return re.sub(r"[-\s]+", "_", word.lower())
 
 
-def _alternatives(annotation: Any) -> Iterator[Any]:
+def alternatives(annotation: Any) -> Iterator[Any]:
     """A type and those that it is made of, down to sections, maps and choices."""
     yield annotation
     if get_origin(annotation) not in (dict, Literal):
         for part in get_args(annotation):
-            yield from _alternatives(part)
+            yield from alternatives(part)
 
 
-def _standard(value: Any, annotation: Any, path: tuple[str, ...]) -> Any:
+def _layer(document: Map, keys: Keys, folder: Path) -> Map:
+    layer = _standard_map(document, {"extends": str, **keys}, None, (), folder)
+    anchor_paths(layer, folder)
+    return layer
+
+
+def _standard(value: Any, annotation: Any, path: tuple[str, ...], folder: Path) -> Any:
     """A tree with keys and choices spelt as the schema has them. The user's own names stay as they are."""
-    kinds = list(_alternatives(annotation))
+    kinds = list(alternatives(annotation))
     if isinstance(value, list):
-        return [_standard(item, annotation, path) for item in value]
+        return [_standard(item, annotation, path, folder) for item in value]
     if isinstance(value, str):
         choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
-        return _spelling(value) if _spelling(value) in choices else value
+        if _spelling(value) in choices:
+            return _spelling(value)
+        return anchored(value, folder) if FileName in kinds else value
     sections = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
     entries = [get_args(kind)[1] for kind in kinds if get_origin(kind) is dict]
     if not isinstance(value, Map) or not (sections or entries):
         return value
-    known: dict[str, Any] = {} if path else {"extends": str}
+    known: Keys = {}
     for section in sections:
         for key, field in section.model_fields.items():
             known[key] = known[key] | field.annotation if key in known else field.annotation
-    result = Map()
+    return _standard_map(value, known, entries[0] if entries else None, path, folder)
+
+
+def _standard_map(value: Map, known: Keys, entry: Any, path: tuple[str, ...], folder: Path) -> Map:
+    """A section with the `known` keys; or, without any, a map from the user's own names to an `entry`."""
+    result, by_spelling = Map(), {_spelling(key): key for key in known}
     for written, item in value.items():
         place = value.places[written]
-        key = _spelling(written) if sections or (path == ("units",) and written.lower() in _QUANTITIES) else written
-        if sections and key not in known:
+        key = _spelling(written) if known or (path == ("units",) and written.lower() in _QUANTITIES) else written
+        if known and key not in by_spelling:
             raise InputError(f"{place}: unknown key {quoted('.'.join((*path, written)))}. {_advice(key, known)}")
+        key = by_spelling.get(key, key)
         if key in result:
             raise InputError(f"{place}: the key {quoted(key)} is given twice ({result.places[key]}). Keep one.")
-        result.put(key, _standard(item, known[key] if sections else entries[0], (*path, key)), place)
+        result.put(key, _standard(item, known.get(key, entry), (*path, key), folder), place)
     return result
 
 
@@ -127,37 +135,6 @@ def _advice(key: str, known: dict[str, Any]) -> str:
     if key.isdigit():
         return "If this is the rest of a number, write it with a decimal point and no thousands separator."
     return "Put a space after the colon." if ":" in key else suggest(key, known)
-
-
-def _anchor_paths(layer: Map, folder: Path) -> None:
-    data = layer.get("data")
-    if not isinstance(data, Map):
-        return
-    for key in [key for key in data if key in PATH_KEYS]:
-        value, sheet = data[key], None
-        if isinstance(value, Map) and value:
-            parts = {name.lower(): part for name, part in value.items()}
-            value, sheet = parts.pop("path", None), parts.pop("sheet", None)
-            if parts or not isinstance(value, str) or not isinstance(sheet, str | None):
-                raise InputError(f"{data.places[key]}: data.{key}: write a path, or {{path: book.xlsx, sheet: Name}}.")
-            if sheet and not value.lower().endswith((".xlsx", ".xlsm")):
-                raise InputError(f"{data.places[key]}: data.{key}: only an xlsx file has sheets. Remove the sheet.")
-        elif not isinstance(value, str) or (key in BY_AGE_KEYS and as_number(value) is not None):
-            continue
-        elif key in BY_AGE_KEYS and re.fullmatch(r"[-\d.,; ]+", value):
-            raise InputError(
-                f"{data.places[key]}: data.{key}: {quoted(value)} is neither a number such as 0.2 nor a list such as "
-                "[0.3, 0.2]. Use decimal points, and brackets round a list."
-            )
-        file, named_sheet = split_sheet(value)
-        sheet = sheet or named_sheet
-        data[key] = str(absolute(str(file).replace("\\", "/"), folder)) + (f"#{sheet}" if sheet else "")
-
-
-def split_sheet(source: str) -> tuple[Path, str | None]:
-    """The file and the sheet of `book.xlsx#Sheet`."""
-    match = re.fullmatch(r"(.*?\.xls[xm])#(.+)", source, flags=re.IGNORECASE)
-    return (Path(match[1]), match[2]) if match else (Path(source), None)
 
 
 def _merge(tree: Map, layer: Map, path: tuple[str, ...], whole_parameters: bool) -> None:

@@ -1,6 +1,6 @@
 """The options of each command, with their defaults and limits. A config presets them under the command's name."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -22,6 +22,8 @@ class Options(BaseModel):
     """The options that all commands share."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups of options. Giving one of a group sets aside the presets of all in it."""
 
     out: str | None = None
     seed: Annotated[int, Field(ge=0)] = 1
@@ -40,11 +42,13 @@ class InfluenceOptions(Options):
 
 class RetroOptions(Options):
     peels: Peels = 5
+    lag: Annotated[int, Field(ge=0, le=100)] = 0
     influence: bool = False
     scheme: Several[Scheme] = []
     quantity: Several[str] = []
     step: float | None = None
     block: str | None = None
+    ages: str | None = None
     smooth: bool = False
 
 
@@ -55,18 +59,6 @@ class HindcastOptions(Options):
 class BootOptions(Options):
     replicates: Count = 1000
     method: Literal["residual", "parametric"] | None = None
-
-
-class ProjectOptions(Options):
-    catch: Several[Amount] = []
-    harvest_rate: Several[Annotated[float, Field(ge=0, le=1)]] = []
-    effort: Several[Amount] = []
-    f: Several[Amount] = []
-    yearly_catch: Several[Several[Amount]] = []
-    rule: Literal["ices"] | None = None
-    years: Annotated[int, Field(ge=1, le=1000)] = 10
-    uncertainty: Literal["none", "asymptotic", "boot", "mcmc"] = "asymptotic"
-    draws: Count = 1000
 
 
 class ProfileOptions(Options):
@@ -88,20 +80,3 @@ class SimulateOptions(Options):
     hold: Literal["harvest", "catch"] = "harvest"
     values: dict[str, float] = {}
     data_only: bool = False
-
-
-COMMAND_OPTIONS: dict[str, type[Options]] = {
-    "fit": Options,
-    "influence": InfluenceOptions,
-    "retro": RetroOptions,
-    "hindcast": HindcastOptions,
-    "boot": BootOptions,
-    "project": ProjectOptions,
-    "profile": ProfileOptions,
-    "mcmc": McmcOptions,
-    "jitter": JitterOptions,
-    "simulate": SimulateOptions,
-    "check": Options,
-    "report": Options,
-    "compare": Options,
-}

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.layers import absolute
+from spa_cli.stock.config.data import absolute
 from spa_cli.stock.files import Reading
 from spa_cli.stock.formats.lowestoft import is_table, read_matrix
 from spa_cli.stock.tables.header import Source

@@ -1,4 +1,4 @@
-"""The tables by year and age of vpa and separable, joined into one AtAge."""
+"""The tables by year and age, joined into one AtAge."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from spa_cli.errors import InputError
+from spa_cli.stock.config.data import BY_AGE_KEYS, DataSpec
+from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.config.resolve import Origins
-from spa_cli.stock.config.schema import BY_AGE_KEYS, Config, DataSpec
+from spa_cli.stock.config.schema import Config
 from spa_cli.stock.files import Reading, listing, spans
 from spa_cli.stock.formats import lowestoft
 from spa_cli.stock.stock import AtAge
@@ -100,6 +102,7 @@ def join_tables(
     catch: Matrix, years: np.ndarray, config: Config, data: DataSpec, origins: Origins, reading: Reading
 ) -> AtAge:
     """Every table for the modelled years. `data` is the config's, with the files of a Lowestoft set filled in."""
+    assert isinstance(config.model, ByAgeSpec)
     numbers = catch.rows(years)
     gaps = np.isnan(numbers) | (numbers == 0).all(axis=1, keepdims=True)
     if gaps.any():

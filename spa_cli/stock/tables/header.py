@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.layers import split_sheet
+from spa_cli.stock.config.data import split_sheet
 from spa_cli.stock.files import Reading, listing, quoted, spans
 from spa_cli.stock.tables.numerals import is_number
 from spa_cli.stock.tables.table import Table, age_of_heading, standard_name

@@ -4,7 +4,7 @@ import numpy as np
 
 from spa_cli.errors import InputError
 from spa_cli.stock import limits
-from spa_cli.stock.config.schema import DataSpec
+from spa_cli.stock.config.data import DataSpec
 from spa_cli.stock.files import Reading, listing, spans
 from spa_cli.stock.tables.header import read_table
 from spa_cli.stock.tables.table import Table

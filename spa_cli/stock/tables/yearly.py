@@ -4,8 +4,9 @@ import numpy as np
 
 from spa_cli.errors import InputError
 from spa_cli.stock import limits
+from spa_cli.stock.config.data import DataSpec
+from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.resolve import Origins
-from spa_cli.stock.config.schema import DataSpec
 from spa_cli.stock.files import Reading, spans
 from spa_cli.stock.tables.header import read_table
 
@@ -47,12 +48,14 @@ def modelled_years(listed: list[int], label: str, data: DataSpec, origins: Origi
     return np.arange(first, last + 1)
 
 
-def catch_series(catches: dict[int, float], years: np.ndarray, label: str, model: str, reading: Reading) -> np.ndarray:
+def catch_series(
+    catches: dict[int, float], years: np.ndarray, label: str, model: Declaration, reading: Reading
+) -> np.ndarray:
     catch = np.array([catches.get(year, np.nan) for year in years.tolist()])
     if not (catch > 0).any():
         raise InputError(f"{label} has no positive catch in {spans(years)}, so nothing scales the stock. Fill it in.")
     if missing := spans(years[np.isnan(catch)]):
-        if model != "state_space":
+        if not model.missing_catch:
             raise InputError(
                 f"{label} has no catch for {missing}. Fill it in (0 if there was none), cut the years with "
                 "data.first_year or data.last_year, or use the state_space model, which estimates missing catches."

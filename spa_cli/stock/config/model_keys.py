@@ -1,0 +1,59 @@
+"""The keys under `model` and `indices` that models share. A model subclasses these sections to add its own."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from spa_cli.stock.config.fields import REMOVE, Age, Ages, Conflict, Positive, Section, Timing
+
+
+class ModelSpec(Section):
+    """The model and its settings."""
+
+    only_with: ClassVar[dict[str, tuple[str, ...]]] = {
+        "df": ("index_likelihood", "student_t"),
+        "trim": ("index_likelihood", "trimmed"),
+    }
+    """For a key, the setting that it goes with, and that setting's values. A subclass lists only its own keys."""
+
+    type: str
+    timing: Timing = 0.5
+    index_sd: Literal["shared", "per_index", "given"] = "shared"
+    index_likelihood: Literal["normal", "student_t", "trimmed"] = "normal"
+    df: Positive = 4.0
+    trim: Annotated[float, Field(ge=0, le=0.5)] = 0.1
+    intervals: Literal["normal", "small_sample"] = "normal"
+    priors: bool = True
+
+    def conflicts(self) -> Iterator[Conflict]:
+        """The keys that do not go with the others of this section."""
+        for section in self.__class__.__mro__:
+            for key, (setting, *values) in vars(section).get("only_with", {}).items():
+                if key in self.model_fields_set and getattr(self, setting) not in values:
+                    yield [key], f"this key is ignored unless model.{setting} is {' or '.join(values)}. {REMOVE}"
+
+
+class ByAgeSpec(ModelSpec):
+    """The settings of any model of the catch at age."""
+
+    plus_group: bool = True
+    fbar: tuple[Age, Age] | None = None
+    spawning_time: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
+class IndexSpec(Section):
+    """The settings of one index."""
+
+    use: bool = True
+    timing: Timing | None = None
+    weight: Annotated[float, Field(ge=0)] = 1.0
+    ages: Ages | None = None
+    power: bool = False
+    kind: Literal["abundance", "biomass", "ssb", "effort"] | None = None
+
+    def conflicts(self) -> Iterator[Conflict]:
+        """The keys that do not go with the others of this index."""
+        for key in ("ages", "timing"):
+            if self.kind == "effort" and key in self.model_fields_set:
+                yield [key], f"an effort index follows fbar, so this key is ignored. {REMOVE}"
