@@ -14,7 +14,7 @@ from spa_cli.analyses.result import Result
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join
 from spa_cli.models.base import AtAge
-from spa_cli.models.parts import densities
+from spa_cli.models.parts import densities, priors
 
 Z95 = 1.959963984540054
 
@@ -79,13 +79,14 @@ def _correlation(fit: Fit) -> pd.DataFrame:
 def _priors(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """Each prior's density, and that of the estimate's normal approximation, over the natural values."""
     parts = []
-    for p, row in zip(fit.model.parameters.all, table.itertuples(), strict=False):
-        if p.prior is None or p.fixed is not None:
-            continue
+    informed = fit.model.parameters.informed
+    rows = table.iloc[fit.model.quantities.rows([p.name for p in informed])]
+    for p, row in zip(informed, rows.itertuples(), strict=True):
+        assert p.prior is not None
         centre, sd = p.scale.working(row.estimate), row.se / p.scale.slope(np.array(row.estimate))
         wide = p.scale.natural(centre + np.sinh(np.linspace(-8, 8, 4001)) * (0.01 if np.isnan(sd) else sd / 4))
         with np.errstate(all="ignore"):
-            prior = np.exp(-densities.prior(p.prior, wide)) / (wide if p.prior.dist == "lognormal" else 1)
+            prior = np.exp(-priors.density(p.prior, wide)) / (wide if priors.is_of_the_log(p.prior) else 1)
             estimate = np.exp(-densities.normal(p.scale.working(wide) - centre, sd)) / p.scale.slope(wide)
             curves = np.nan_to_num([prior, estimate], posinf=0)
         shown = np.flatnonzero((curves > 0.01 * curves.max(axis=1, keepdims=True)).any(axis=0))
@@ -132,7 +133,7 @@ def describe_fit(fit: Fit) -> Result:
         "n_trimmed": n_trimmed,
         "rss": float(rss[0]),
         "mse": float(mse[0]),
-        "aic": 2 * fit.objective + 2 * n_parameters,
+        "aic": 2 * (fit.objective - model.parameters.fixed_prior_density) + 2 * n_parameters,
         "model": model.settings.type,
         "last_year": int(model.years[-1]),
         "problem": fit.problem,

@@ -1,7 +1,6 @@
-"""Minus the logs of the densities that the models and priors share, with all their constants."""
+"""Minus the logs of the densities that the models share, with all their constants."""
 
 import math
-from typing import Any
 
 import autograd.numpy as anp
 
@@ -19,13 +18,3 @@ def student_t(residual: Array, sd: Array, df: float) -> Array:
     z = residual * (1 / sd)
     constant = math.lgamma(df / 2) - math.lgamma((df + 1) / 2) + math.log(df * math.pi) / 2
     return (df + 1) / 2 * anp.log1p(z * z / df) + (anp.log(sd) + constant)
-
-
-def prior(spec: Any, value: Array) -> Array:
-    """A lognormal prior is the density of the log, with no Jacobian; the others are densities of the value."""
-    if spec.dist == "lognormal":
-        return normal(anp.log(value) - math.log(spec.median), spec.log_sd)
-    if spec.dist == "normal":
-        return normal(value - spec.mean, spec.sd)
-    constant = math.lgamma(spec.a) + math.lgamma(spec.b) - math.lgamma(spec.a + spec.b)
-    return constant - (spec.a - 1) * anp.log(value) - (spec.b - 1) * anp.log1p(-value)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spa_cli.engine.lanes import Array, column, count, spread
+from spa_cli.engine.lanes import Array, Inputs, column, count, spread
 from spa_cli.engine.primitives import join
 from spa_cli.errors import InputError, suggest
-from spa_cli.models.parts import densities
+from spa_cli.models.parts import priors
+from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.scales import LOG, Scale
+from spa_cli.stock.config.priors import Prior
 from spa_cli.stock.stock import Stock
 
 Values = Mapping[str, Array]
@@ -32,7 +34,12 @@ class Parameter:
     """How far from its start, on the working scale, it may run before a search gives up on it."""
     start: float | None = None
     fixed: float | None = None
-    prior: Any = None
+    prior: Prior | None = None
+    """As declared, the model's default. A stated prior replaces it, and `prior: none` takes it away."""
+    vague_prior: Prior | None = None
+    """Applies besides, unless `prior` is lognormal. It says next to nothing, so no bootstrap draws it again."""
+    derived: bool = False
+    """Whether it is no parameter, but a quantity of `Model.report` that may take a prior."""
 
     @property
     def name(self) -> str:
@@ -42,12 +49,20 @@ class Parameter:
     def is_sd(self) -> bool:
         return self.family.startswith("sd_")
 
+    def prior_density(self, value: Array, shift: Array = 0.0) -> Array:
+        total = 0.0 if self.prior is None else priors.density(self.prior, value, shift)
+        if self.vague_prior is None or (self.prior is not None and self.prior.dist == "lognormal"):
+            return total
+        return total + priors.density(self.vague_prior, value)
+
 
 def family(name: str, members: Iterable[object], **settings: Any) -> list[Parameter]:
     return [Parameter(name, str(member), **settings) for member in members]
 
 
 def _configured(parameter: Parameter, stock: Stock) -> Parameter:
+    if not stock.config.model.priors:
+        parameter = replace(parameter, prior=None, vague_prior=None)
     specs = {key.casefold(): (key, spec) for key, spec in stock.config.parameters.items()}
     exact = (
         (parameter.name, stock.config.parameters[parameter.name]) if parameter.name in stock.config.parameters else None
@@ -59,6 +74,8 @@ def _configured(parameter: Parameter, stock: Stock) -> Parameter:
     def refuse(problem: str) -> InputError:
         return InputError(f"{stock.source}: parameters.{key}: {problem}.")
 
+    if parameter.derived and (spec.start, spec.bounds, spec.fixed) != (None, None, None):
+        raise refuse(f"{parameter.name} is derived from the parameters, and takes only a prior. A narrow one holds it")
     scale = parameter.scale
     given = spec.bounds or (None, None)
     low, high = (default if bound is None else bound for default, bound in zip(parameter.bounds, given, strict=True))
@@ -74,9 +91,14 @@ def _configured(parameter: Parameter, stock: Stock) -> Parameter:
             raise refuse(f"the start {spec.start:g} is impossible; give a value {limits}")
         if not low <= spec.start <= high:
             raise refuse(f"the bounds [{low:g}, {high:g}] exclude the start {spec.start:g}; move one or the other")
-    prior = spec.prior if stock.config.model.priors else None
-    if prior is not None and prior.dist == "lognormal" and scale.low < 0:
-        raise refuse("a lognormal prior needs a parameter that is always positive; use a normal prior")
+    stated = spec.prior or parameter.prior
+    prior = None if stated is None or stated.dist == "none" or not stock.config.model.priors else stated
+    if prior is not None and priors.is_of_the_log(prior) and scale.low < 0:
+        raise refuse(f"a {prior.dist} prior needs a parameter that is always positive; use a normal prior")
+    if prior is not None and prior.dist == "log_gamma":
+        low = max(low, 1 + 1e-9)
+        if low >= min(high, scale.high) or (spec.start or np.inf) < low:
+            raise refuse("a log_gamma prior allows only values above 1; change the start or bounds, or the prior")
     if prior is not None and prior.dist == "beta" and not scale.is_logit:
         if scale.low < 0 or not min(high, np.inf if spec.fixed is None else spec.fixed) <= 1:
             raise refuse("a beta prior needs a parameter between 0 and 1; add `bounds: [0, 1]` or use another prior")
@@ -85,8 +107,8 @@ def _configured(parameter: Parameter, stock: Stock) -> Parameter:
         if not (scale.low < spec.fixed <= scale.high or (spec.fixed == 0 and parameter.may_be_zero)):
             raise refuse(f"it cannot be fixed at {spec.fixed:g}; give a value {limits}")
         with np.errstate(all="ignore"):
-            if prior is not None and not np.isfinite(densities.prior(prior, np.float64(spec.fixed))):
-                raise refuse(f"its prior gives the fixed value {spec.fixed:g} no density; remove the prior")
+            if prior is not None and not np.isfinite(priors.density(prior, np.float64(spec.fixed))):
+                raise refuse(f"its prior gives the fixed value {spec.fixed:g} no density; write `prior: none`")
     return replace(parameter, bounds=(low, high), start=spec.start, fixed=spec.fixed, prior=prior)
 
 
@@ -94,7 +116,12 @@ class ParameterSet:
     """`theta` holds the free parameters on their working scales, in the order of `free`."""
 
     def __init__(self, declared: Iterable[Parameter], stock: Stock) -> None:
-        self.all = [_configured(parameter, stock) for parameter in declared]
+        configured = [_configured(parameter, stock) for parameter in declared]
+        self.all = [parameter for parameter in configured if not parameter.derived]
+        self.derived = [parameter for parameter in configured if parameter.derived]
+        self.informed = [p for p in configured if p.prior is not None and p.fixed is None]
+        """Those whose priors bear on the fit. Each has a row in the input `prior_shift`."""
+        self.inputs = {"prior_shift": np.zeros((len(self.informed), 1))} if self.informed else {}
         self.free = [parameter for parameter in self.all if parameter.fixed is None]
         self.families = {name: list(members) for name, members in groupby(self.all, lambda p: p.family)}
         self.position = {parameter.name: k for k, parameter in enumerate(self.free)}
@@ -105,7 +132,7 @@ class ParameterSet:
             raise InputError(f"{stock.source}: parameters: every parameter is fixed; leave at least one free.")
 
     def refuse_unknown(self, stock: Stock) -> None:
-        names = [*self.families, *(p.name for p in self.all if p.member is not None)]
+        names = list(dict.fromkeys(name for p in [*self.all, *self.derived] for name in (p.family, p.name)))
         known = {name.casefold() for name in names}
         for key in stock.config.parameters:
             name, _, member = key.removesuffix("]").partition("[")
@@ -151,13 +178,30 @@ class ParameterSet:
             rows.append(block[[p.fixed is None for p in members]])
         return np.clip(spread(np.vstack(rows), lanes), self.lower, self.upper)
 
-    def prior_density(self, values: Values) -> Array:
-        total = 0.0
-        for name, members in self.families.items():
-            for k, p in enumerate(members):
-                if p.prior is not None:
-                    total = total + densities.prior(p.prior, values[name] if p.member is None else values[name][k])
+    def prior_density(self, values: Values, w: Inputs | None = None) -> Array:
+        """Traced: the priors on those families, of parameters or derived quantities, that `values` holds."""
+        total, rows = 0.0, {p.name: k for k, p in enumerate(self.informed)}
+        for name, members in groupby([*self.all, *self.derived], lambda p: p.family):
+            for k, p in enumerate(members if name in values else ()):
+                if p.prior or p.vague_prior:
+                    shift = w["prior_shift"][rows[p.name]] if w and p.name in rows else 0.0
+                    total = total + p.prior_density(values[name] if p.member is None else values[name][k], shift)
         return total
+
+    @property
+    def fixed_prior_density(self) -> float:
+        """The constant that priors on fixed parameters add to the objective."""
+        return float(sum(p.prior_density(np.float64(p.fixed)) for p in self.all if p.fixed is not None))
+
+    def draw_priors(self, noise: Noise, truth: np.ndarray | None = None) -> Inputs:
+        """New centres for the priors: around the stated ones, or around a `truth` with a row for each of `informed`."""
+        uniform = noise.uniform(len(self.informed))
+        shifts = [
+            priors.draw_shift(p.prior, uniform[k], None if truth is None else truth[k])
+            for k, p in enumerate(self.informed)
+            if p.prior
+        ]
+        return {"prior_shift": np.array(shifts)} if shifts else {}
 
     def log_jacobian(self, theta: np.ndarray) -> np.ndarray:
         """What turns the priors on natural values into densities on the working scale, for sampling."""
@@ -165,5 +209,5 @@ class ParameterSet:
         for p, x in zip(self.free, theta, strict=True):
             if p.prior is not None:
                 value = p.scale.natural(x)
-                total += np.log(p.scale.slope(value) / (value if p.prior.dist == "lognormal" else 1))
+                total += np.log(p.scale.slope(value) / (value if priors.is_of_the_log(p.prior) else 1))
         return total
