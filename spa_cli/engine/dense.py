@@ -45,8 +45,10 @@ class Dense:
 
     def __init__(self, size: int) -> None:
         self.size, self.entries, self.batch = size, size**2, int(np.clip(20_000 // size**2, 2, 32))
-        self.example = {"seed": np.zeros((size, 1)), "weights": np.zeros((size, 1))}
         self._seeds = {"seed": np.eye(size)[:, None]}
+
+    def prepare(self, density: Callable[[Array], Array]) -> dict[str, np.ndarray]:
+        return {"seed": np.zeros((self.size, 1)), "weights": np.zeros((self.size, 1))}
 
     def view(self, states: Array) -> Array:
         return states

@@ -54,7 +54,9 @@ class Laplace:
 
         self._layout = layout
         states = np.zeros((layout.size, 1))
-        self._tape = Tape(passes, {**inputs, **layout.example, "theta": theta, "states": states, "vector": states})
+        with np.errstate(all="ignore"):
+            own = layout.prepare(lambda u: density(theta, u, inputs))
+        self._tape = Tape(passes, {**inputs, **own, "theta": theta, "states": states, "vector": states})
         self._block = max(1, HESSIAN_NUMBERS // layout.entries)
         self.batch = layout.batch
 

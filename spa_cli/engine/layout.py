@@ -33,8 +33,9 @@ class Layout(Protocol):
     """The number of refits that make one chunk of work."""
     costly: bool
     """Whether a Hessian costs too much to take one for each parameter at every few steps of a search."""
-    example: dict[str, np.ndarray]
-    """The inputs that the layout adds to the tape, `weights` among them."""
+
+    def prepare(self, density: Callable[[Array], Array]) -> dict[str, np.ndarray]:
+        """Look at the density before it is traced. Return the inputs that the tape gains, `weights` among them."""
 
     def view(self, states: Array) -> Array:
         """The states as the model's density takes them."""

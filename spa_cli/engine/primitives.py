@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,22 @@ def scatter(placement: Placement, *parts: Array) -> Array:
     return total
 
 
+class LinearMap:
+    """A constant sparse matrix."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.matrix = matrix
+
+    @cached_property
+    def transposed(self) -> "LinearMap":
+        return LinearMap(self.matrix.T.tocsr())
+
+
+@primitive
+def linear(by: LinearMap, rows: Array) -> Array:
+    return by.matrix @ rows
+
+
 @primitive
 def soft_floor(x: Array, order: int = 0) -> Array:
     """x itself above FLOOR, and below it a curve that stays positive; or a derivative of that."""
@@ -82,5 +99,6 @@ def log_gamma(x: Array, order: int = 0) -> Array:
 defvjp_argnums(join, _join_vjp)
 defvjp_argnums(stack, lambda argnums, ans, rows, kwargs: lambda g: [g[k] for k in argnums])
 defvjp_argnums(scatter, lambda argnums, ans, args, kwargs: lambda g: [g[args[0].places[k - 1]] for k in argnums])
+defvjp(linear, None, lambda ans, by, rows: lambda g: linear(by.transposed, g))
 defvjp(soft_floor, lambda ans, x, order=0: lambda g: g * soft_floor(x, order=order + 1))
 defvjp(log_gamma, lambda ans, x, order=0: lambda g: g * log_gamma(x, order=order + 1))

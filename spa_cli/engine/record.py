@@ -18,7 +18,7 @@ from autograd.core import VJPNode
 from autograd.tracer import isbox, new_box, notrace_primitives, trace_stack
 
 from spa_cli.engine.lanes import Array, Inputs, spread
-from spa_cli.engine.primitives import scatter
+from spa_cli.engine.primitives import linear, scatter
 from spa_cli.engine.recurrence import recurrence
 from spa_cli.engine.reverse import GETITEM
 
@@ -136,7 +136,7 @@ class Graph:
             return self.call(("sum", axis, keep), lambda x: np.add.reduce(x, axis, keepdims=keep), (traced[0],), shape)
         if fun is scatter and len(args) == 2 and _is_whole(args[0].places[0], shape):
             return traced[1]
-        first = int(fun in (scatter, recurrence))  # their first argument is no array
+        first = int(fun in (scatter, linear, recurrence))  # their first argument is no array
         arguments = tuple(traced.get(k) or self.constant(args[k]) for k in range(first, len(args)))
         if isinstance(fun.fun, np.ufunc):
             return self.elementwise(fun.fun, arguments, shape)

@@ -3,24 +3,27 @@
     P[t+1] = (P[t] + g(P[t]) - H[t] P[t]) exp(e[t]),    e an AR(1) process
     log H a random walk from H0,    log C[t] ~ N(log(H[t] P[t] K), catch_sd)
 
-The random effects are log P[2], log H[2], log P[3], ..., log H[Y], log P[Y+1].
+The random effects are log P[2], log H[2], log P[3], ..., log H[Y], log P[Y+1]. log P[1] and log H[1] are
+the parameters P0 and H0.
 """
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
-from spa_cli.engine.banded import Chain
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import join, stack
+from spa_cli.engine.terms import Pool, Terms
 from spa_cli.models.base import Prediction, cells
-from spa_cli.models.parts import densities
+from spa_cli.models.parts.densities import normal
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values
 from spa_cli.models.parts.scales import Scale
+from spa_cli.models.sparse import SparseModel
 from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation, SurplusSettings
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.fields import Positive
@@ -28,14 +31,11 @@ from spa_cli.stock.stock import Stock
 
 
 class History(NamedTuple):
-    """A row for each year t. `log_walk` is log H, which goes on through a closure."""
+    """A row for each year, and for `log_depletion` one more. `log_walk` is log H, which goes on through a closure."""
 
     log_depletion: Array
-    log_next: Array
     log_walk: Array
-    walk_step: Array
     error: Array
-    error_before: Array
     log_catch: Array
 
 
@@ -50,7 +50,7 @@ class StateSpaceSettings(SurplusSettings):
     catch_sd: Positive = 0.1
 
 
-class StateSpace(SurplusModel):
+class StateSpace(SurplusModel, SparseModel):
     declaration = Declaration(
         "state_space",
         Path(__file__).parent / "templates/state_space.yaml",
@@ -63,9 +63,10 @@ class StateSpace(SurplusModel):
 
     def prepare(self) -> None:
         super().prepare()
-        self.layout = Chain(terms=len(self.years), width=5, stride=2, padding=4)
+        size = 2 * len(self.years) - 1
+        self.set_states(size)
+        self.log_p, self.log_h = np.r_[size, 0:size:2], np.r_[size + 1, 1:size:2]
         self.open = column(self.stock.catch != 0)
-        self.first, self.second = column(np.eye(2, len(self.years)))
         self.caught = np.flatnonzero(self.stock.catch > 0)
         self.observed_catches = cells("catch", self.years[self.caught]).assign(value=self.stock.catch[self.caught])
 
@@ -98,38 +99,55 @@ class StateSpace(SurplusModel):
             "ar_process": np.full(1, 0.3),
         }
 
+    def known(self, p: Values, w: Inputs) -> Array:
+        return anp.log(stack(p["P0"], p["H0"]))
+
+    def _error(self, p: Values, log_p: Array, log_h: Array, log_next: Array) -> Array:
+        return log_next - log_p - anp.log(1 + self.growth(p).rate(anp.exp(log_p)) - self.open * anp.exp(log_h))
+
+    def _log_seen(self, p: Values, log_p: Array, log_next: Array) -> Array:
+        """log X, from the depletion at the start and the end of each index observation's year."""
+        timing = self.indices.timing[:, 0]
+        if timing.any():
+            log_p = anp.log((1 - timing) * anp.exp(log_p) + timing * anp.exp(log_next))
+        return log_p + anp.log(p["K"])
+
+    def _catches(self, log_catch: Array, w: Inputs) -> Prediction:
+        return Prediction(log_catch, anp.log(w["catch"][self.caught]), np.full(1, self.settings.catch_sd))
+
+    def terms(self, p: Values, w: Inputs) -> list[Terms]:
+        log_p, log_h, seen, caught = self.log_p, self.log_h, self.index_year, self.caught
+        ar, sd = p["ar_process"], p["sd_process"]
+        error = Pool(partial(self._error, p), log_p[:-1], log_h, log_p[1:], into=np.arange(len(log_h)))
+
+        def index(start: Array, end: Array) -> Array:
+            return self.index_density(p, self._log_seen(p, start, end), w)
+
+        def catch(depletion: Array, harvest: Array) -> Array:
+            return self.catch_density(self._catches(harvest + depletion + anp.log(p["K"]), w), w)
+
+        return [
+            Terms(lambda first: normal(first, sd / anp.sqrt(1 - ar * ar)), error[0]),
+            Terms(lambda now, before: normal(now - ar * before, sd), error[1:], error[:-1]),
+            Terms(lambda now, before: normal(now - before, p["sd_harvest"]), log_h[1:], log_h[:-1]),
+            Terms(index, log_p[seen], log_p[seen + 1]),
+            Terms(catch, log_p[caught], log_h[caught]),
+        ]
+
     def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
-        growth = self.growth(p)
-        log_p0, log_h0 = anp.log(p["P0"]), anp.log(p["H0"])
-        log_before, walk_before = u[0] + self.second * log_p0, u[1] + self.second * log_h0
-        log_now, walk, log_next = u[2] + self.first * log_p0, u[3] + self.first * log_h0, u[4]
-
-        def error(start: Array, log_walk: Array, is_open: np.ndarray, end: Array) -> Array:
-            return end - start - anp.log(1 + growth.rate(anp.exp(start)) - is_open * anp.exp(log_walk))
-
-        # The first year has none before it. Its window holds an unfished stock there, and the density masks it.
-        error_before = error(log_before, walk_before, join(np.zeros((1, 1)), self.open[:-1]), log_now)
-        now = error(log_now, walk, self.open, log_next)
-        return History(log_now, log_next, walk, walk - walk_before, now, error_before, walk + log_now + anp.log(p["K"]))
-
-    def own_density(self, p: Values, history: History, w: Inputs) -> Array:
-        later, ar = 1 - self.first, p["ar_process"]
-        innovation = history.error - (later * ar) * history.error_before
-        sd = p["sd_process"] * (later + self.first / anp.sqrt(1 - ar * ar))
-        walk = later * densities.normal(history.walk_step, p["sd_harvest"])
-        return anp.sum(densities.normal(innovation, sd) + walk, axis=0)
+        values = join(u, self.known(p, w))
+        log_p, log_h = values[self.log_p], values[self.log_h]
+        return History(log_p, log_h, self._error(p, log_p[:-1], log_h, log_p[1:]), log_h + log_p[:-1] + anp.log(p["K"]))
 
     def log_abundance(self, p: Values, history: History) -> Array:
-        return self.seen(p, anp.exp(history.log_depletion), anp.exp(history.log_next))
+        return self._log_seen(p, history.log_depletion[self.index_year], history.log_depletion[self.index_year + 1])
 
     def predict_catches(self, p: Values, history: History, w: Inputs) -> Prediction:
-        sd = np.full(1, self.settings.catch_sd)
-        return Prediction(history.log_catch[self.caught], anp.log(w["catch"][self.caught]), sd)
+        return self._catches(history.log_catch[self.caught], w)
 
     def report(self, p: Values, history: History) -> Values:
-        depletion = np.exp(join(history.log_depletion, history.log_next[-1:]))
         return {
-            **self.surplus_report(p, depletion, self.open * np.exp(history.log_walk)),
+            **self.surplus_report(p, np.exp(history.log_depletion), self.open * np.exp(history.log_walk)),
             "process_error": history.error,
             "catch": self.open * np.exp(history.log_catch),
         }
@@ -166,7 +184,7 @@ class StateSpace(SurplusModel):
     def population(self, p: Values, history: History, rng: np.random.Generator | None) -> SurplusPopulation:
         last_rate = self.open[-1] * np.exp(history.log_walk[-1])
         if rng is None:
-            return SurplusPopulation(self, p, np.exp(history.log_next[-1]), last_rate)
+            return SurplusPopulation(self, p, np.exp(history.log_depletion[-1]), last_rate)
         return _NoisyPopulation(self, p, history, last_rate, rng)
 
 
@@ -174,7 +192,7 @@ class _NoisyPopulation(SurplusPopulation):
     def __init__(
         self, model: StateSpace, p: Values, history: History, last_rate: np.ndarray, rng: np.random.Generator
     ) -> None:
-        super().__init__(model, p, np.exp(history.log_next[-1]), last_rate)
+        super().__init__(model, p, np.exp(history.log_depletion[-1]), last_rate)
         self.p, self.rng, self.error = p, rng, history.error[-1]
         self._draw_error()
 

@@ -1,0 +1,93 @@
+"""The Cholesky factor L of a band, and the band of its inverse S.
+
+In square blocks as wide as the band, L has D[k] on its diagonal and E[k] below it. With G = E[k] D[k]^-1,
+Takahashi's recursion runs from the last block up:
+
+    S[k+1,k] = -S[k+1,k+1] G        S[k,k] = D[k]^-T D[k]^-1 - G' S[k+1,k]
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import lapack
+
+from spa_cli.engine.layout import usable
+
+WIDE = 12
+"""From this size on, one LAPACK call for each triangle beats array operations on all of them."""
+
+
+def _invert_triangles(lower: np.ndarray) -> np.ndarray:
+    """The inverses of a stack of lower triangular matrices."""
+    size = lower.shape[-1]
+    if size >= WIDE:
+        inverses = lower.copy()
+        for matrix in inverses.reshape(-1, size, size):
+            lapack.dtrtri(matrix.T, lower=0, overwrite_c=1)
+        return inverses
+    triangles = np.ascontiguousarray(lower.reshape(-1, size, size).transpose(1, 2, 0))
+    inverses = np.zeros(triangles.shape)
+    for i, row in enumerate(triangles):
+        inverses[i, i] = pivot = 1 / row[i]
+        inverses[i, :i] = np.add.reduce(row[:i, None] * inverses[:i, :i], 0) * -pivot
+    return np.ascontiguousarray(inverses.transpose(2, 0, 1)).reshape(lower.shape)
+
+
+def _as_band(columns: np.ndarray, width: int) -> np.ndarray:
+    """A view of (..., block, 2 block) in which row j starts at the diagonal."""
+    *outer, down, across = columns.strides
+    return as_strided(columns, (*columns.shape[:-1], width), (*outer, down + across, across))
+
+
+class BandFactor:
+    """All lanes are laid end to end as one long band, so that LAPACK is called once."""
+
+    def __init__(self, hessian: np.ndarray, damping: np.ndarray) -> None:
+        self.size, self.width, self.lanes = hessian.shape
+        self.band = hessian.transpose(2, 0, 1).copy()
+        self.band[:, :, 0] += damping[:, None]
+        self.definite = usable(hessian)
+        identity = np.eye(1, self.width)
+        self.band[~self.definite] = identity
+        first = 0
+        while first < self.lanes:
+            _, failure = lapack.dpbtrf(self.band[first:].reshape(-1, self.width).T, lower=1, overwrite_ab=1)
+            if not failure:
+                break
+            first += (failure - 1) // self.size
+            self.band[first], self.definite[first] = identity, False
+            first += 1
+        self.log_determinant = 2 * np.log(self.band[:, :, 0]).sum(axis=1)
+
+    def _apply(self, routine: Callable, right: np.ndarray, **options: object) -> np.ndarray:
+        right = np.where(np.abs(right) < 1e100, right, 0.0)  # an overflow would spread to the next lane
+        flat = right.swapaxes(0, 1).reshape(self.lanes * self.size, -1)
+        solved, _ = routine(self.band.reshape(-1, self.width).T, flat, **options)
+        return solved.reshape(self.lanes, self.size, *right.shape[2:]).swapaxes(0, 1)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return self._apply(lapack.dpbtrs, right, lower=1)
+
+    def correlate(self, normal: np.ndarray) -> np.ndarray:
+        return self._apply(lapack.dtbtrs, normal, uplo="L", trans="T")
+
+    def trace_weights(self) -> np.ndarray:
+        """The band of the inverse, with its diagonal halved."""
+        block = max(self.width - 1, 1)
+        count = -(-self.size // block)
+        padded = np.zeros((self.lanes, count * block, self.width))
+        padded[:, : self.size], padded[:, self.size :, 0] = self.band, 1.0
+        # `columns[k]` holds D[k]' and E[k]' side by side, and later S[k,k] and S[k+1,k]'.
+        columns = np.zeros((count, self.lanes, block, 2 * block))
+        _as_band(columns, self.width)[:] = padded.reshape(self.lanes, count, block, -1).swapaxes(0, 1)
+        own, beside = columns[..., :block], columns[..., block:]
+        inverses = _invert_triangles(own.mT)
+        links = -(beside.mT @ inverses)
+        own[:] = np.ascontiguousarray(inverses.mT) @ inverses
+        turned = np.ascontiguousarray(links.mT)
+        for k in range(count - 2, -1, -1):
+            own[k] += np.matmul(turned[k], own[k + 1], out=beside[k]) @ links[k]
+        weights = _as_band(columns, self.width).transpose(0, 2, 3, 1).reshape(-1, self.width, self.lanes)[: self.size]
+        weights[:, 0] /= 2
+        return weights
