@@ -19,7 +19,7 @@ from spa_cli.errors import InputError
 def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
     fit, targets, case = shared
     model, objective = fit.model, fit.model.objective
-    changes = {"weight": (case[:, None] != np.array(chunk)).astype(float)}
+    changes = model.without(case[:, None] == np.array(chunk))
     found = refit(fit, changes)
     inputs = {**fit.inputs, **changes, "included": found.included}
     hessians = confirm(model, found, inputs)
@@ -64,6 +64,8 @@ def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", work
     model = fit.model
     targets = fit.choose(list(target), model.default_targets(), "--target")
     cases, case = group_cells(model, "weight", by)
+    if by == "index" and len(cases) > 1 and cases["index"].iloc[-1] == "catch":
+        cases = cases[:-1]  # Without its catches a stock has no scale.
     if len(np.unique(case[: model.n_index])) == len(cases) == 1:
         raise InputError(f"--by {by}: there is only one {by} to delete, and no fit without it. Choose another --by.")
     chunks, sizes = chunks_of(fit, len(cases))
@@ -71,7 +73,7 @@ def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", work
     found = {name: np.concatenate([piece[name] for piece in pieces], axis=-1) for name in pieces[0]}
     estimate = fit.values[model.quantities.rows(targets)][:, None]
     change = percent(found["values"] - estimate, estimate)
-    predicted = percent(-slopes_by_case(fit, targets, "weight", case), estimate)
+    predicted = percent(-slopes_by_case(fit, targets, "weight", case)[:, : len(cases)], estimate)
     changes = long_table(
         targets,
         cases,

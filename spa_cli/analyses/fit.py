@@ -46,8 +46,15 @@ class Fit:
     """A model at one point, usually its optimum. `starts` says where each start ended."""
 
     def __init__(
-        self, model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs, starts: pd.DataFrame | None = None
+        self,
+        model: Model,
+        theta: np.ndarray,
+        states: np.ndarray,
+        inputs: Inputs,
+        starts: pd.DataFrame | None = None,
+        rough: bool = False,
     ) -> None:
+        """A `rough` fit is judged by a cheaper Hessian, and takes its `curvature` only if something asks for it."""
         self.model, self.theta, self.inputs, self.starts = model, theta, inputs, starts
         point = model.objective.evaluate(theta, states, inputs)
         self.states, self.objective = point.states, float(point.value[0])
@@ -56,11 +63,15 @@ class Fit:
         self.held = ((theta[:, 0] <= lower) & (self.gradient >= 0)) | ((theta[:, 0] >= upper) & (self.gradient <= 0))
         self.max_gradient = float(np.abs(self.gradient[~self.held]).max(initial=0.0))
         with np.errstate(all="ignore"):
-            self.curvature: Curvature = model.objective.curvature(
-                theta, self.states, inputs, [*model.schemes, "log_observed"]
-            )
+            self.hessian = model.objective.full_hessian(theta, point, inputs)[0] if rough else self.curvature.hessian
         self.problem = self._diagnose(bool(np.any(point.folding)))
         """Why the fit has not converged, with what to try; None if it has."""
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        with np.errstate(all="ignore"):
+            names = [*self.model.schemes, "log_observed"]
+            return self.model.objective.curvature(self.theta, self.states, self.inputs, names)
 
     @property
     def converged(self) -> bool:
@@ -85,7 +96,7 @@ class Fit:
                 "where one vanishes; the objective falls without end there, and marks no optimum. Fix "
                 f"{' or '.join(sds)} at a smaller value, or add data or priors that say more of the stock's history."
             )
-        share = undetermined(self.model, self.curvature.hessian, self.held)
+        share = undetermined(self.model, self.hessian, self.held)
         if self.max_gradient >= GRADIENT_LIMIT:
             steep = np.argsort(-np.abs(self.gradient * ~self.held))[:3]
             return (
@@ -163,14 +174,11 @@ def _best(found: Optima) -> int:
     return int(np.argmax(found.converged & (found.value < found.value[best] + TIE)) if found.converged[best] else best)
 
 
-def fit_model(model: Model, also_from: np.ndarray | None = None, progress: Progress = silent) -> Fit:
-    """Search from each of the model's starts, and from `also_from`, and keep the best."""
+def fit_model(model: Model, also_from: tuple[np.ndarray, np.ndarray] | None = None, progress: Progress = silent) -> Fit:
+    """Search from each of the model's starts, and from the parameters and states `also_from`, and keep the best."""
     theta, states = default_starts(model, model.inputs)
     if also_from is not None:
-        extra = np.where(np.isnan(also_from), theta[:, :1], also_from)
-        with np.errstate(all="ignore"):
-            states = np.hstack([states, model.initial_states(model.parameters.natural(extra), model.inputs)])
-        theta = np.hstack([theta, extra])
+        theta, states = np.hstack([theta, also_from[0]]), np.hstack([states, also_from[1]])
     with progress("Searching from each start", theta.shape[1]) as advance:
         found = search(model, theta, states, model.inputs, advance=advance)
     if not found.converged[_best(found)] and (more := min(model.objective.batch // 4, MOST_FURTHER_STARTS)):

@@ -6,7 +6,7 @@ import pandas as pd
 from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.peels import Peels
 from spa_cli.analyses.result import Result
-from spa_cli.models.parts.indices import IndexModel, catchability_names
+from spa_cli.models.parts.indices import catchability_names
 
 COLUMNS = ["peel", "index", "year", "age", "observed", "predicted", "naive"]
 
@@ -27,9 +27,7 @@ def _forecast(full: Fit, peeled: Fit) -> list[pd.DataFrame]:
         if np.isfinite(catch := catches.get(year, np.nan)):
             rate = np.minimum(population.rate_for(catch), population.largest_rate)
         if len(rows := due[due["year"] == year]):
-            log_fitted = IndexModel(model.stock, model.lowered, rows).log_fitted(
-                p, population.log_abundance(rate, rows)
-            )
+            log_fitted = model.index_model(rows).log_fitted(p, population.log_abundance(rate, rows))
             parts.append(rows.assign(observed=rows["value"], predicted=np.exp(log_fitted[:, 0])))
         population.advance(rate)
     return parts

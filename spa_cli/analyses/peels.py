@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from spa_cli.analyses.fit import Fit, fit_model
+from spa_cli.analyses.refit import TOLERANCE
+from spa_cli.analyses.search import default_starts, search
 from spa_cli.engine.workers import Workers
 from spa_cli.errors import InputError
-from spa_cli.stock.peel import peel
+from spa_cli.models import build_model
+from spa_cli.models.base import Model
 from spa_cli.stock.stock import Stock
 
 FEWEST_YEARS = 5
@@ -30,37 +33,59 @@ class Peels:
         return [k for k in range(1, self.count + 1) if k not in self.usable]
 
 
-def _too_deep(stock: Stock, k: int) -> bool:
+def _too_deep(model: Model, k: int) -> bool:
     try:
-        return len(stock.years) - k < FEWEST_YEARS or len(peel(stock, k).indices) < FEWEST_YEARS
+        return len(model.years) - k < FEWEST_YEARS or len(model.peel(k).indices) < FEWEST_YEARS
     except InputError:
         return True
 
 
+def _from_full_fit(full: Fit, model: Model) -> Fit:
+    """A peel's fit, with the full fit's optimum as one of its starts, or as the first and usually the only one."""
+    rows = np.array([full.model.parameters.position.get(name, -1) for name in model.parameters.position])
+    known = rows >= 0
+    theta = full.theta[rows]
+    if not known.all():
+        theta[~known] = default_starts(model, model.inputs)[0][~known, :1]
+    if (states := model.states_from(full.model, full.states)) is None:
+        with np.errstate(all="ignore"):
+            states = model.initial_states(model.parameters.natural(theta), model.inputs)
+    if model.warm_peels:
+        hessian = full.hessian[np.ix_(rows, rows)] if known.all() else None
+        found = search(model, theta, states, model.inputs, hessian=hessian, tolerance=TOLERANCE)
+        inputs = {**model.inputs, "included": found.included}
+        if found.converged[0] and (fit := Fit(model, found.theta, found.states, inputs, rough=True)).converged:
+            return fit
+    return fit_model(model, (theta, states))
+
+
 def _fit_peel(fit: Fit, k: int) -> tuple[Fit | None, list[str]]:
-    stock = peel(fit.model.stock, k)
+    stock = fit.model.peel(k)
     label = f"Peel {k} (to {stock.years[-1]})"
     notes = [f"{label}: {note}" for note in stock.notes]
     try:
         model = type(fit.model)(stock)
     except InputError as error:
         return None, [*notes, f"{label} failed and is left out: {error}"]
-    known = dict(zip(fit.model.parameters.position, fit.theta[:, 0], strict=True))
-    peeled = fit_model(model, np.array([[known.get(name, np.nan)] for name in model.parameters.position]))
+    peeled = _from_full_fit(fit, model)
     return peeled, notes if peeled.converged else [*notes, f"{label} failed and is left out: {peeled.problem}"]
 
 
-def require_peels(stock: Stock, count: int) -> None:
-    if _too_deep(stock, count):
-        most = bisect_left(range(1, count), True, key=lambda k: _too_deep(stock, k))
+def require_peels(model: Model | Stock, count: int, lag: int = 0) -> None:
+    if isinstance(model, Stock):
+        model = build_model(model)
+    if _too_deep(model, count):
+        most = bisect_left(range(1, count), True, key=lambda k: _too_deep(model, k))
         choices = f"Choose from 1 to {most}." if most else "These data are too short for any."
         raise InputError(
             f"--peels {count}: a peel must keep {FEWEST_YEARS} years and {FEWEST_YEARS} index values. {choices}"
         )
+    if lag > (most := len(model.years) - count - 1):
+        raise InputError(f"--lag {lag}: the last peel has no year so far back. Choose from 0 to {most}.")
 
 
 def fit_peels(fit: Fit, count: int, workers: Workers) -> Peels:
-    require_peels(fit.model.stock, count)
+    require_peels(fit.model, count)
     fits, notes = {0: fit}, []
     for k, (peeled, own) in enumerate(workers.map(_fit_peel, fit, range(1, count + 1), "Fitting peels"), start=1):
         notes += own

@@ -71,18 +71,26 @@ def factors(model: Model, directions: list[Direction], steps: np.ndarray) -> dic
     return inputs
 
 
-def block_basis(model: Model, scheme: str, block: str) -> np.ndarray:
-    """One column: 1 in the cells of the years FIRST-LAST."""
-    years = block.split("-")
-    if len(years) > 2 or not all(year.strip().isdecimal() for year in years):
-        raise InputError(
-            f"--block {block}: give a span of years as FIRST-LAST, such as {model.years[-5:][0]}-{model.years[-1]}."
-        )
-    first, last = int(years[0]), int(years[-1])
-    end = max(table["year"].max() for table in model.cells.values())
-    if not model.years[0] <= first <= last <= end:
-        raise InputError(f"--block {block}: give a span, the earlier year first, within {model.years[0]}-{end}.")
-    return model.cells[scheme]["year"].between(first, last).to_numpy(dtype=float)[:, None]
+def _span(option: str, text: str, known: pd.Series, what: str) -> tuple[int, int]:
+    """FIRST-LAST, or one number, within the known years or ages."""
+    low, high = known.min(), known.max()
+    ends = text.split("-")
+    if len(ends) > 2 or not all(end.strip().isdecimal() for end in ends):
+        raise InputError(f"{option} {text}: give a span of {what}s as FIRST-LAST, such as {max(low, high - 4)}-{high}.")
+    if not low <= int(ends[0]) <= int(ends[-1]) <= high:
+        raise InputError(f"{option} {text}: give a span, the earlier {what} first, within {low}-{high}.")
+    return int(ends[0]), int(ends[-1])
+
+
+def block_basis(model: Model, scheme: str, block: str, ages: str | None = None) -> np.ndarray:
+    """One column: 1 in the cells of the years FIRST-LAST, and of any such span of ages."""
+    table, everywhere = model.cells[scheme], pd.concat(model.cells.values())
+    inside = table["year"].between(*_span("--block", block, everywhere["year"], "year"))
+    if ages:
+        if everywhere["age"].isna().all():
+            raise InputError(f"--ages: the {model.settings.type} model has no input by age. Leave it out.")
+        inside &= table["age"].between(*_span("--ages", ages, everywhere["age"], "age"))
+    return inside.to_numpy(dtype=float, na_value=0.0)[:, None]
 
 
 def smooth_basis(model: Model, scheme: str) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.analyses.fit import Fit
-from spa_cli.analyses.search import index_weights, residuals
+from spa_cli.analyses.search import residuals
 from spa_cli.engine import lanes
 from spa_cli.engine.delta import Linearised
 
@@ -20,7 +20,7 @@ def leverage(fit: Fit, fitted: Linearised) -> np.ndarray:
     """d log fitted / d log observed, for each observation."""
     parts = lanes.blocks(len(fitted.value), 256)
     rows = (fit.local.response(Linearised(*(x[part] for x in fitted)), "log_observed")[:, part] for part in parts)
-    return np.concatenate([np.diag(block) for block in rows])
+    return np.concatenate([block.diagonal().copy() for block in rows])  # a view would keep its whole block alive
 
 
 def one_step(fit: Fit, fitted: Linearised) -> np.ndarray:
@@ -30,6 +30,8 @@ def one_step(fit: Fit, fitted: Linearised) -> np.ndarray:
     jointly normal there to first order, and the Cholesky factor of their covariance takes them one by one.
     """
     model = fit.model
+    if (own := model.one_step(fit.theta, fit.states, fit.inputs)) is not None:
+        return own
     year = model.observations["year"].to_numpy(dtype=int)
     distinct = np.unique(year)
     firsts = [distinct[part.start] for part in lanes.blocks(len(distinct), -(-len(distinct) // MOST_FORECASTS))]
@@ -56,8 +58,6 @@ def one_step(fit: Fit, fitted: Linearised) -> np.ndarray:
 def residual_table(fit: Fit) -> pd.DataFrame:
     model, fitted = fit.model, linearise_fitted(fit)
     residual, sd = (x[:, 0] for x in residuals(model, fit.theta, fit.states, fit.inputs))
-    weight = np.ones(len(residual))
-    weight[: model.n_index] = index_weights(model, fit.inputs)[:, 0]
     with np.errstate(all="ignore"):
         return model.observations.rename(columns={"index": "series", "value": "observed"}).assign(
             fitted=np.exp(fitted.value),
@@ -66,5 +66,5 @@ def residual_table(fit: Fit) -> pd.DataFrame:
             leverage=leverage(fit, fitted) if fit.converged else np.nan,
             one_step=one_step(fit, fitted) if fit.converged and len(fit.states) else np.nan,
             sd=sd,
-            weight=weight,
+            weight=model.observation_weights(fit.inputs)[:, 0],
         )

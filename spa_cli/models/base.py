@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -24,6 +24,7 @@ from spa_cli.models.parts.parameters import Parameter, ParameterSet, Values
 from spa_cli.models.parts.population import Population
 from spa_cli.models.parts.quantities import Quantities
 from spa_cli.stock.config.declaration import Declaration
+from spa_cli.stock.peel import peel
 from spa_cli.stock.stock import Stock
 
 SCHEMES = ("weight", "catch", "catchability", "mortality")
@@ -73,6 +74,10 @@ class Model(ABC):
     """What a projection's scenario may set."""
     stiff = False
     """Whether the objective has narrow, curved valleys, in which a search needs a new Hessian at every step."""
+    warm_peels = False
+    """Whether a peel starts from the full fit alone, and tries the model's own starts only if that fails."""
+    ruled_age: int | None = None
+    """An age whose F follows from a rule, and not from data of its own."""
     layout: Layout | None = None
     """The random effects, if there are any."""
 
@@ -87,7 +92,7 @@ class Model(ABC):
         """The cells of the data beyond the indices that the weight scheme covers."""
         self.prepare()
         self.n_states = self.layout.size if self.layout else 0
-        self.indices = IndexModel(self.stock, self.lowered)
+        self.indices = self.index_model()
         self.parameters = ParameterSet([*self.declare(), *self.indices.declare()], self.stock)
         table = self.stock.indices
         self.n_index = len(table)
@@ -161,6 +166,50 @@ class Model(ABC):
         """The stock whose tables hold these inputs, which have one lane."""
         indices = self.stock.indices.assign(value=np.exp(w["log_observed"][: self.n_index, 0]))
         return replace(self.stock, indices=indices)
+
+    def index_model(self, rows: pd.DataFrame | None = None) -> IndexModel:
+        """For the stock's index observations, or for other rows of the same series."""
+        return IndexModel(self.stock, self.lowered, rows)
+
+    def observation_weights(self, w: Inputs) -> np.ndarray:
+        """What multiplies the log density of each of `observations`."""
+        n = self.n_index
+        return join(self.indices.weight * w["weight"][:n] * w["included"][:n], w["included"][n:])
+
+    def without(self, deleted: np.ndarray) -> Inputs:
+        """The inputs that leave out the marked cells of the weight scheme, which are (cells, lanes)."""
+        return {"weight": 1.0 - deleted}
+
+    def idle(self, w: Inputs) -> dict[str, np.ndarray]:
+        """By parameter, the lanes in which these inputs leave it without an observation."""
+        return {} if w["weight"].all() else self.indices.idle(w["weight"][: self.n_index])
+
+    def no_stock(self, p: Values) -> dict[str, np.ndarray]:
+        """Reasons, each with a remedy, why an optimum cannot be a real stock, and the lanes in which each holds."""
+        return {}
+
+    def one_step(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray | None:
+        """The one-step residuals of `observations`, where they are not those of independent errors in year order."""
+        return None
+
+    def peel(self, k: int) -> Stock:
+        """The data as they stood k years earlier."""
+        return peel(self.stock, k)
+
+    def states_from(self, full: Self, states: np.ndarray) -> np.ndarray | None:
+        """In a peel: its own part of the full fit's states, to start from."""
+        return None
+
+    def compared_series(self, p: Values, history: Any, name: str) -> np.ndarray:
+        """A yearly series as Mohn's rho compares it, from the first year on."""
+        return self.report(p, history)[name]
+
+    def compared_year(self, name: str, lag: int) -> int:
+        """In a peel: the year in which rho compares that series with the full fit's."""
+        return int(self.years[-1]) - lag
+
+    def default_rho_quantities(self) -> list[str]:
+        return [self.size_name]
 
     def likelihood_form(self) -> tuple:
         """The settings that change what the densities beyond `observations` are densities of."""
