@@ -138,10 +138,9 @@ def search(
     parameters = model.parameters
     theta = np.clip(lanes.spread(theta, count), parameters.lower, parameters.upper)
     still = np.zeros(theta.shape, dtype=bool) | (False if pinned is None else pinned)
-    if not inputs["weight"].all():
-        for name, idle in model.indices.idle(inputs["weight"][: model.n_index]).items():
-            if name in parameters.position:
-                still[parameters.position[name]] |= idle
+    for name, idle in model.idle(inputs).items():
+        if name in parameters.position:
+            still[parameters.position[name]] |= idle
     start, bounds = theta, parameters.within_reach(theta, still)
     stable = np.ones(count, dtype=bool)
     for _ in range(TRIMMING_ROUNDS):
@@ -165,6 +164,8 @@ def search(
         inputs = {**inputs, "included": included}
     value = np.where(model.is_feasible(theta, states, inputs), found.point.value, np.inf)
     stationary = np.isfinite(value) & (found.max_gradient < GRADIENT_LIMIT) & stable
+    for absurd in model.no_stock(parameters.natural(theta)).values():
+        stationary &= ~absurd
     held = found.held & (still | (theta <= parameters.lower) | (theta >= parameters.upper))
     unbounded = np.array([not p.scale.is_logit for p in parameters.free])[:, None]
     running = (unbounded & ((np.abs(found.step) > 0.1) | (np.abs(theta - start) > parameters.reach / 2))).any(axis=0)
