@@ -102,6 +102,7 @@ class Model(ABC):
         self.inputs |= {name: np.ones((len(self.cells[name]), 1)) for name in ("weight", "catchability")}
         self.inputs["log_observed"] = np.log(column(self.observations["value"]))
         self.inputs["included"] = np.ones((len(self.observations), 1))
+        self.inputs |= self.parameters.inputs
         self.schemes = [scheme for scheme in SCHEMES if scheme in self.cells]
 
     @abstractmethod
@@ -247,7 +248,7 @@ class Model(ABC):
             total = total + anp.sum(w["included"][n:] * densities.normal(residual, catch.sd), axis=0)
         gap = self.floor_gap(history)
         total = total + FLOOR_PENALTY * anp.sum(gap * gap, axis=0)
-        return total + self.own_density(p, history, w) + self.parameters.prior_density(p)
+        return total + self.own_density(p, history, w) + self.parameters.prior_density(p, w)
 
     @cached_property
     def objective(self) -> Objective:
