@@ -31,6 +31,10 @@ class Declaration:
     random_effects: bool = False
     missing_catch: bool = False
     """Whether it estimates a catch that is missing."""
+    sd_factors: bool = False
+    """Whether it takes the column `sd_factor` of the catch and index tables."""
+    indices_beyond_catch: bool = False
+    """Whether it can use an index from before the first catch year or after the last."""
     refuses: Mapping[str, str] = field(default_factory=dict)
     """Further commands that do not apply to it, each with the reason."""
     assemble: "Callable[[Sources], Stock] | None" = None

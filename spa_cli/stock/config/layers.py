@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
-from spa_cli.stock.config.data import absolute, anchor_paths, anchored
+from spa_cli.stock.config.data import PATH_KEYS, absolute, anchor_paths, anchored
 from spa_cli.stock.config.fields import FileName
 from spa_cli.stock.config.yaml_tree import Map, parse_yaml
 from spa_cli.stock.files import Reading, quoted
@@ -143,6 +143,10 @@ def _merge(tree: Map, layer: Map, path: tuple[str, ...], whole_parameters: bool)
             tree.pop(key, None)
         elif isinstance(value, Map):
             below = tree.get(key)
+            if path == ("data",) and key in PATH_KEYS and isinstance(below, str):
+                place, below = tree.places[key], Map()
+                below.put("path", tree[key], place)
+                tree.put(key, below, place)
             replaces = whole_parameters and path == ("parameters",)
             if replaces or not isinstance(below, Map) or _changes_distribution(path, below, value):
                 tree.put(key, Map(), layer.places[key])
