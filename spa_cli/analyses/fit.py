@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from spa_cli.analyses.diagnosis import diagnose, undetermined
 from spa_cli.analyses.search import (
     GRADIENT_LIMIT,
     SCATTER,
@@ -18,28 +19,18 @@ from spa_cli.analyses.search import (
 from spa_cli.engine.delta import Local, Quantities
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Curvature
-from spa_cli.engine.quadratic import restrict
 from spa_cli.engine.workers import Progress, silent
 from spa_cli.errors import ConvergenceError
 from spa_cli.models.base import Model
 
-FLAT = 1e-4
-"""A curvature this small on the working scale is a standard error of 100 there: no information at all."""
 MOST_FURTHER_STARTS = 120
+FOLLOW_UPS = 4
 SAME_OPTIMUM = 1e-3
+FAR = 1.92
+"""An optimum that some point beats by this much lies outside the 95% likelihood region."""
 TIE = 0.02
 """Optima this close differ in likelihood by 2%, which is no ground to choose. The earlier start's is kept, so a
 user's start values decide, and a failed check names the rival."""
-
-
-def undetermined(model: Model, hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """For each parameter, how much of it lies along directions in which the objective is flat or falls."""
-    if not np.isfinite(restrict(hessian, held)).all():
-        return np.ones(len(held)) * ~held
-    # A logit lies between two limits, so it cannot run off however little the data say of it.
-    margin = np.array([0.0 if p.scale.is_logit else FLAT for p in model.parameters.free])
-    values, vectors = np.linalg.eigh(restrict(hessian - np.diag(margin), held))
-    return (vectors[:, values <= 0] ** 2).sum(axis=1)
 
 
 class Fit:
@@ -64,7 +55,7 @@ class Fit:
         self.max_gradient = float(np.abs(self.gradient[~self.held]).max(initial=0.0))
         with np.errstate(all="ignore"):
             self.hessian = model.objective.full_hessian(theta, point, inputs)[0] if rough else self.curvature.hessian
-        self.problem = self._diagnose(bool(np.any(point.folding)))
+        self.problem = diagnose(self, bool(np.any(point.folding)))
         """Why the fit has not converged, with what to try; None if it has."""
 
     @cached_property
@@ -80,40 +71,6 @@ class Fit:
     def require_convergence(self) -> None:
         if self.problem:
             raise ConvergenceError(f"The fit did not converge: {self.problem}")
-
-    def _diagnose(self, folding: bool) -> str | None:
-        free = self.model.parameters.free
-        if not np.isfinite(self.objective) or not self.model.is_feasible(self.theta, self.states, self.inputs)[0]:
-            scale = self.model.scale_parameter or "the numbers of fish"
-            return (
-                "no start led to a stock that can yield the catches. Check the units of the catches, and any fixed "
-                f"values and bounds, above all those of {scale}; or give it a prior."
-            )
-        if folding and self.max_gradient >= GRADIENT_LIMIT:
-            sds = [p.name for p in self.model.parameters.all if p.is_sd and p.family != "sd_index"]
-            return (
-                "the Laplace approximation breaks down. The random effects have rival modes, and the search ran to "
-                "where one vanishes; the objective falls without end there, and marks no optimum. Fix "
-                f"{' or '.join(sds)} at a smaller value, or add data or priors that say more of the stock's history."
-            )
-        share = undetermined(self.model, self.hessian, self.held)
-        if self.max_gradient >= GRADIENT_LIMIT:
-            steep = np.argsort(-np.abs(self.gradient * ~self.held))[:3]
-            return (
-                f"the largest gradient is {self.max_gradient:.2g}, and should be under {GRADIENT_LIMIT:g}. The "
-                f"suspects are {', '.join(free[k].name for k in steep)}. Give them starts, priors or bounds, or fix "
-                "one of them."
-            )
-        if not share.any():
-            return None
-        suspects = [free[k] for k in np.flatnonzero(share > 0.1 * share.max())]
-        first = next((p for p in suspects if p.family == self.model.scale_parameter), suspects[0])
-        others = [p.name for p in suspects if p is not first]
-        ended = first.scale.natural(self.theta[free.index(first), 0])
-        return (
-            f"the data do not determine {first.name}, which ended at {ended:.3g} where the objective is flat: "
-            f"{first.remedy}." + (f" Also undetermined: {', '.join(others)}." if others else "")
-        )
 
     @cached_property
     def local(self) -> Local:
@@ -168,10 +125,36 @@ def rank_optima(found: Optima) -> pd.DataFrame:
 
 
 def _best(found: Optima) -> int:
-    # A lane that stalled on a slope is no optimum, however low it got. One that ran off along a flat tail counts:
-    # if it is the lowest, the data prefer infinity to every finite optimum.
+    # A lane that stalled on a slope is no optimum. One that ran off along a flat tail counts: if it is the lowest,
+    # the data prefer infinity to every finite optimum.
     best = np.lexsort((found.value - 1e-6 * found.converged, ~found.stationary))[0]
     return int(np.argmax(found.converged & (found.value < found.value[best] + TIE)) if found.converged[best] else best)
+
+
+def _absurd(model: Model, found: Optima) -> dict[str, np.ndarray]:
+    reasons = model.no_stock(model.parameters.natural(found.theta))
+    return {reason: lanes & np.isfinite(found.value) for reason, lanes in reasons.items()}
+
+
+def _stalled_below(model: Model, found: Optima, gap: float) -> np.ndarray:
+    """The lanes that stalled at a possible stock, that far below the best optimum, from the lowest up."""
+    below = ~found.stationary & (found.value < found.value[_best(found)] - gap)
+    for lanes in _absurd(model, found).values():
+        below &= ~lanes
+    return np.flatnonzero(below)[np.argsort(found.value[below])]
+
+
+def _search_widely(model: Model, theta: np.ndarray, states: np.ndarray, progress: Progress) -> Optima:
+    with progress("Searching from each start", theta.shape[1]) as advance:
+        found = search(model, theta, states, model.inputs, advance=advance)
+    if not found.converged[_best(found)] and (more := min(model.objective.batch // 4, MOST_FURTHER_STARTS)):
+        # Before a fit is given up, as many more starts as are cheap: a narrow optimum may yet beat a flat tail.
+        found = Optima.join([found, scattered_search(model, theta, SCATTER, 0, range(more))])
+    for _ in range(1 if model.n_states else FOLLOW_UPS):
+        if not (stalled := _stalled_below(model, found, TIE)[:2]).size:
+            break
+        found.improve(stalled, search(model, found.theta[:, stalled], found.states[:, stalled], model.inputs))
+    return found
 
 
 def fit_model(model: Model, also_from: tuple[np.ndarray, np.ndarray] | None = None, progress: Progress = silent) -> Fit:
@@ -179,12 +162,11 @@ def fit_model(model: Model, also_from: tuple[np.ndarray, np.ndarray] | None = No
     theta, states = default_starts(model, model.inputs)
     if also_from is not None:
         theta, states = np.hstack([theta, also_from[0]]), np.hstack([states, also_from[1]])
-    with progress("Searching from each start", theta.shape[1]) as advance:
-        found = search(model, theta, states, model.inputs, advance=advance)
-    if not found.converged[_best(found)] and (more := min(model.objective.batch // 4, MOST_FURTHER_STARTS)):
-        # Before a fit is given up, as many more starts as are cheap: a narrow optimum may yet beat a flat tail.
-        found = Optima.join([found, scattered_search(model, theta, SCATTER, 0, range(more))])
+    found = _search_widely(model, theta, states, progress)
     best = _best(found)
+    # A Laplace approximation can be falsely low away from an optimum, so there a failed check reports such a start.
+    if not model.n_states and (beaten_by := _stalled_below(model, found, FAR)).size:
+        best = int(beaten_by[0])
     key = list(model.key_quantities)
     values = model.values(found.theta, found.states, model.inputs)[model.quantities.rows(key)]
     starts = rank_optima(found).assign(
@@ -194,7 +176,14 @@ def fit_model(model: Model, also_from: tuple[np.ndarray, np.ndarray] | None = No
     fit = Fit(model, found.theta[:, [best]], found.states[:, [best]], inputs, starts)
     if found.converged[best] and fit.max_gradient > GRADIENT_LIMIT / 10:
         # Under a tiny process error, the last digits of the states can make a gradient look smaller than it is.
-        again = search(model, fit.theta, fit.states, inputs, hessian=fit.curvature.hessian)
+        again = search(model, fit.theta, fit.states, inputs, hessian=fit.hessian)
         if again.converged[0]:
             return Fit(model, again.theta, again.states, {**inputs, "included": again.included}, starts)
+    for reason, lanes in _absurd(model, found).items():
+        if (
+            fit.problem
+            and reason not in fit.problem
+            and (lanes & (found.value <= found.value[_best(found)] - TIE)).any()
+        ):
+            fit.problem += f" Other starts ended where {reason}"
     return fit

@@ -3,7 +3,6 @@
 One set of factors is shared by the full fit and all peels, so the slope of rho follows from each fit's slopes.
 """
 
-
 import numpy as np
 import pandas as pd
 
