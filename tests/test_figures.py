@@ -164,11 +164,15 @@ def test_a_failed_peel_is_drawn_apart_and_sets_no_limit(draw, ling):
     assert sheet.panels[0].axes.get_ylim()[1] < 1e4
 
 
-def test_directions_point_to_where_rho_shrinks(draw, ling):
+def test_directions_and_factors_have_the_sign_of_their_table(draw, ling):
     result = ling.retro_influence(peels=2, scheme=["catch"])
-    sheets = draw("retro/influence", result)
-    drawn = next(x.get_ydata() for x in sheets["directions-biomass"].panels[0].axes.lines if x.get_marker() == "o")
-    assert np.corrcoef(drawn, result["slopes"]["factor"])[0, 1] == pytest.approx(1)
+    sheets, table = draw("retro/influence", result), result["slopes"]
+    for name, column in (("directions", table["direction"]), ("factors", 100 * (table["factor"] - 1))):
+        drawn = next(x.get_ydata() for x in sheets[f"{name}-biomass"].panels[0].axes.lines if x.get_marker() == "o")
+        assert drawn == pytest.approx(column.to_numpy())
+    reported = ling.check()["catch"]["catch"].to_numpy()
+    assert marks(sheets["catch"], "Perturbed")[:, 1] == pytest.approx(reported * table["factor"].to_numpy())
+    assert {"As fitted", "Catches"} <= set(words(sheets["explanations"]))
     assert [panel.title[:7] for panel in sheets["peels-biomass"].panels] == ["Before:", "Catches"]
 
 

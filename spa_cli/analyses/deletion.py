@@ -14,6 +14,7 @@ from spa_cli.analyses.search import residuals
 from spa_cli.engine.quadratic import restrict
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import InputError
+from spa_cli.models.base import CELL
 
 
 def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
@@ -45,14 +46,25 @@ def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str
     }
 
 
-def _welsch(fit: Fit, sd_without: np.ndarray) -> np.ndarray:
-    """For the index observations, which come first among the cases."""
-    n, distance = fit.model.n_index, np.full(len(sd_without), np.nan)
-    h = leverage(fit, linearise_fitted(fit))[:n]
+def _residual_measures(fit: Fit, sd_without: np.ndarray, by: str) -> dict[str, np.ndarray]:
+    """Those that follow from a case's own residual and leverage. They are empty unless it is one observation."""
+    model, cases = fit.model, len(sd_without)
+    residual, h = np.full((2, cases), np.nan)
+    # The first cases are the index observations, and then any catches that the weight scheme covers.
+    n = cases if model.cells["weight"].equals(model.observations[CELL]) else model.n_index
+    if by == "observation":
+        residual[:n] = residuals(model, fit.theta, fit.states, fit.inputs)[0][:n, 0]
+        h[:n] = leverage(fit, linearise_fitted(fit))[:n]
+    p = sum(not parameter.is_sd for parameter in model.parameters.free)
     with np.errstate(all="ignore"):
-        e = residuals(fit.model, fit.theta, fit.states, fit.inputs)[0][:n, 0] / (sd_without[:n] * np.sqrt(1 - h))
-        distance[:n] = np.abs(e) * np.sqrt((n - 1) * h) / (1 - h)
-    return distance
+        e = residual / (sd_without * np.sqrt(1 - h))
+        kuh = np.abs(e) * np.sqrt(h / (1 - h))
+        return {
+            "welsch_distance": kuh * np.sqrt((n - 1) / (1 - h)),
+            "studentised": e,
+            "welsch_kuh_distance": kuh,
+            "modified_cooks_distance": kuh * np.sqrt(np.float64(n - p) / p),
+        }
 
 
 def _agreement(change: np.ndarray, predicted: np.ndarray) -> float:
@@ -87,6 +99,7 @@ def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", work
         sizes_of_change.groupby(keys, sort=False, as_index=False)["mean_abs_percent_change"].mean()
         for keys in (["target"], ["target", "index"])
     )
+    measures = _residual_measures(fit, found["sd"], by)
     tables = {
         "changes": changes,
         "summary": summary.assign(correlation_with_local=list(map(_agreement, change, predicted))),
@@ -94,9 +107,10 @@ def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", work
         "cases": cases.assign(
             likelihood_distance=found["likelihood_distance"],
             cooks_distance=found["cooks_distance"],
-            welsch_distance=_welsch(fit, found["sd"]) if by == "observation" else np.nan,
+            welsch_distance=measures.pop("welsch_distance"),
             covariance_ratio=found["covariance_ratio"],
             converged=found["converged"],
+            **measures,
         ),
     }
     failed = int((~found["converged"]).sum())

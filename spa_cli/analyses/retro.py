@@ -9,7 +9,7 @@ from spa_cli.analyses.peels import Peels
 from spa_cli.analyses.result import Result
 from spa_cli.engine.delta import Quantities
 from spa_cli.engine.lanes import Inputs
-from spa_cli.models.base import Model
+from spa_cli.models.base import AtAge, Model
 from spa_cli.models.parts.quantities import SIGNED
 
 RHO_LIMITS = (-0.15, 0.20)
@@ -53,6 +53,23 @@ def compared(
     return series[np.array(years, dtype=int) - model.years[0]]
 
 
+def numbers_at_age(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> AtAge | None:
+    """By year and age, over both sexes. None for a model without ages."""
+    with np.errstate(all="ignore"):
+        numbers = model.at_age(*model.history(theta, states, inputs)).get("numbers")
+    if numbers is None or "sex" not in numbers.labels:
+        return numbers
+    return AtAge({key: numbers.labels[key] for key in ("year", "age")}, numbers.values.sum(axis=2))
+
+
+def numbers_table(by_peel: dict[int, AtAge], lane: int = 0) -> pd.DataFrame:
+    parts = []
+    for k, x in by_peel.items():
+        table = pd.MultiIndex.from_product(list(x.labels.values()), names=list(x.labels)).to_frame(index=False)
+        parts.append(table.assign(peel=k, numbers=x.values[..., lane].ravel()))
+    return pd.concat(parts, ignore_index=True)[["peel", "year", "age", "numbers"]]
+
+
 def hides_errors(errors: np.ndarray) -> bool:
     """Whether a usual rho is the mean of peels that err widely in both directions."""
     return bool(len(errors)) and not is_pattern(errors.mean()) and bool(np.abs(errors).mean() > RHO_LIMITS[1])
@@ -84,4 +101,7 @@ def retrospective(peels: Peels, lag: int = 0) -> Result:
         "series": pd.concat(parts, ignore_index=True),
         "errors": pd.DataFrame(terms, columns=["quantity", "peel", "year", "error"]),
     }
+    fits = {k: peels.fits[k] for k in [0, *peels.usable]}
+    if numbers := {k: x for k, f in fits.items() if (x := numbers_at_age(f.model, f.theta, f.states, f.inputs))}:
+        tables["at_age"] = numbers_table(numbers)
     return Result(tables, {"peels": peels.count, "lag": lag, "failed_peels": peels.failed}, notes)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.analyses import perturbations
-from spa_cli.analyses.retro import RHO_LIMITS, Comparison, hides_errors, is_pattern
-from spa_cli.models.base import CELL, Model
+from spa_cli.analyses.retro import RHO_LIMITS, Comparison, hides_errors, is_pattern, numbers_table
+from spa_cli.models.base import CELL, AtAge, Model
 
 LARGE_SHARE = 1 / 3
 """Of a squared direction at one age. It counts only if it is also twice that age's share of the cells."""
@@ -23,6 +23,9 @@ class Refits:
     """The terms of rho."""
     mse: float
     values: dict[int, np.ndarray]
+    numbers: dict[int, AtAge] = field(default_factory=dict)
+    lane: int = 0
+    """Its own, among those of `numbers`."""
 
     @property
     def rho(self) -> float:
@@ -150,6 +153,12 @@ def explanation_tables(candidates: list[Candidate]) -> dict[str, pd.DataFrame]:
     }
     if catches := [_total_catch(c) for c in candidates if "catch" in c.direction]:
         tables["catch"] = pd.concat(catches, ignore_index=True)
+    by_age = {
+        (c.quantity, c.scheme): numbers_table(x.numbers, x.lane) for c in candidates if (x := c.refits[c.step]).numbers
+    }
+    if by_age:
+        stacked = pd.concat(by_age, names=["quantity", "scheme"])
+        tables["at_age"] = stacked.reset_index(["quantity", "scheme"]).reset_index(drop=True)
     return tables
 
 
@@ -181,7 +190,7 @@ def _cautions(c: Candidate, block: bool) -> Iterator[str]:
     if dropped := int((recent["factor"] < NO_WEIGHT).sum()):
         yield (
             f"the step takes the weight off {dropped} of the {len(recent)} values from {first} on. A fit that ignores "
-            "its recent data agrees with its peels whatever the cause, so this masks the pattern and explains nothing."
+            "its recent data agrees with its peels whatever the cause, so to that extent this only masks the pattern."
         )
 
 

@@ -3,6 +3,8 @@
 One set of factors is shared by the full fit and all peels, so the slope of rho follows from each fit's slopes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -11,14 +13,14 @@ from spa_cli.analyses.fit import Fit, mean_square
 from spa_cli.analyses.peels import Peels
 from spa_cli.analyses.refit import refit, refitted_values
 from spa_cli.analyses.result import Result
-from spa_cli.analyses.retro import Comparison
+from spa_cli.analyses.retro import Comparison, numbers_at_age
 from spa_cli.analyses.retro_explanations import Candidate, Refits, cautions, explanation_tables
 from spa_cli.analyses.retro_question import Question
 from spa_cli.analyses.retro_question import pose as pose
 from spa_cli.analyses.step_search import ROUNDS, StepSearch
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import ConvergenceError
-from spa_cli.models.base import Model
+from spa_cli.models.base import AtAge, Model
 
 SMALLEST_FACTOR = 0.01
 LONGEST_WEIGHT_STEP = 20
@@ -60,10 +62,16 @@ def _candidates(comparison: Comparison, bases: dict[str, np.ndarray | None], blo
     return candidates
 
 
-def _refit_peel(
-    shared: tuple[dict[int, Fit], list[Comparison]], chunk: tuple[int, dict[str, np.ndarray]]
-) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """The quantities, the mean square, and the values that rho compares, with NaN in the lanes that fail."""
+class _Refitted(NamedTuple):
+    """One peel's results, with NaN in the lanes that failed."""
+
+    values: np.ndarray
+    mse: np.ndarray
+    compared: dict[str, np.ndarray]
+    numbers: AtAge | None
+
+
+def _refit_peel(shared: tuple[dict[int, Fit], list[Comparison]], chunk: tuple[int, dict[str, np.ndarray]]) -> _Refitted:
     (fits, comparisons), (k, factors) = shared, chunk
     fit, changes = fits[k], {}
     for scheme, w in factors.items():
@@ -73,7 +81,9 @@ def _refit_peel(
     at = (found.theta, found.states, {**fit.inputs, **changes, "included": found.included})
     good = np.where(found.converged, 1.0, np.nan)
     compared = {x.quantity: good * x.function(k)(*at) for x in comparisons if k == 0 or k in x.years}
-    return refitted_values(fit, found, changes), good * mean_square(fit.model, *at)[1], compared
+    if numbers := numbers_at_age(fit.model, *at):
+        numbers = numbers._replace(values=good * numbers.values)
+    return _Refitted(refitted_values(fit, found, changes), good * mean_square(fit.model, *at)[1], compared, numbers)
 
 
 def _refit_at(peels: Peels, trials: list[tuple[Candidate, float]], workers: Workers, label: str) -> None:
@@ -82,10 +92,11 @@ def _refit_at(peels: Peels, trials: list[tuple[Candidate, float]], workers: Work
     factors = perturbations.factors(peels.fits[0].model, [candidate.direction for candidate, _ in trials], steps)
     order, shared = [0, *peels.usable], (peels.fits, list(dict.fromkeys(c.comparison for c, _ in trials)))
     results = dict(zip(order, workers.map(_refit_peel, shared, [(k, factors) for k in order], label), strict=True))
+    numbers = {k: result.numbers for k, result in results.items() if result.numbers}
     for lane, (c, step) in enumerate(trials):
-        full, *peeled = (results[k][2][c.quantity][:, lane] for k in [0, *c.comparison.years])
-        values = {k: result[0][:, lane] for k, result in results.items()}
-        c.refits[step] = Refits(np.concatenate(peeled) / full - 1, results[0][1][lane], values)
+        full, *peeled = (results[k].compared[c.quantity][:, lane] for k in [0, *c.comparison.years])
+        values = {k: result.values[:, lane] for k, result in results.items()}
+        c.refits[step] = Refits(np.concatenate(peeled) / full - 1, results[0].mse[lane], values, numbers, lane)
 
 
 def _search(peels: Peels, candidates: list[Candidate], workers: Workers) -> None:

@@ -37,12 +37,19 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
     "fit": (
         *(stock.trajectories, kobe.path, stock.production, stock.stock_and_recruits, stock.selectivity),
         *(data.overview, observed.fitted, observed.residuals, observed.compositions),
-        *(stock.process_errors, stock.priors),
+        *(stock.exploitation, stock.process_errors, stock.priors),
     ),
     **{f"influence/{scheme}": (influence.slopes, influence.curvature, influence.step) for scheme in SCHEMES},
     "influence/deletion": (influence.changes, influence.against_local, influence.distances),
-    "retro": (retro.pattern,),
-    "retro/influence": (retro.before_and_after, retro.directions),
+    "retro": (retro.pattern, retro.by_age),
+    "retro/influence": (
+        retro.before_and_after,
+        retro.corrected,
+        retro.factors,
+        retro.directions,
+        retro.total_catch,
+        retro.explained_by_age,
+    ),
     "hindcast": (retro.hindcast,),
     "boot": SAMPLE,
     "mcmc": (*SAMPLE, draws.traces),
@@ -50,7 +57,7 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
     "jitter": (reliability.jitter,),
     "simulate": (reliability.self_test, reliability.truth),
     "project": (project.fans, project.risk_against_catch, project.risk_by_year),
-    "compare": (compare.trajectories, compare.estimates, compare.sensitivity),
+    "compare": (compare.trajectories, compare.estimates, compare.sensitivity, compare.cases),
 }
 ABSURD = 1e60
 """A value beyond this comes from a fit that ran off, and would overflow the arithmetic of an axis."""

@@ -8,14 +8,15 @@ import pandas as pd
 
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
+from spa_cli.output.figures.cases import CASE, largest_cases
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.intervals import side_by_side
-from spa_cli.output.figures.labels import LAST_YEAR, leading, literal, name_of, omitted, with_unit
+from spa_cli.output.figures.labels import LAST_YEAR, case_label, leading, literal, name_of, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet
-from spa_cli.output.figures.style import colour, line, marker
+from spa_cli.output.figures.style import GREY, colour, line, marker
 
 SERIES = ("biomass", "ssb", "harvest_rate", "fbar", "recruitment", "B_Bmsy", "H_Hmsy")
-MOST_BANDS, MOST_QUANTITIES = 4, 12
+MOST_BANDS, MOST_QUANTITIES, MOST_TARGETS = 4, 12, 4
 
 
 def _configs(result: Result) -> dict[str, str]:
@@ -76,4 +77,34 @@ def sensitivity(result: Result, context: Context) -> Iterator[Sheet]:
         marks.name_rows(axes, [name_of(name) for name in names], 1.2)
         for row in range(1, len(names)):
             marks.level(axes, row - 0.5, color="#e4e4e4")
+    yield sheet
+
+
+def cases(result: Result, context: Context) -> Iterator[Sheet]:
+    """Each config's slopes by year, and against those of the first config."""
+    if (table := result.tables.get("influence")) is None or table.empty:
+        return
+    names, configs = leading(table["target"], context, MOST_TARGETS), _configs(result)
+    note = "The percent slope of each target in the weight of each observation. " + LAST_YEAR
+    note += omitted(len(names), table["target"].nunique(), "targets")
+    sheet = Sheet("cases", "Influence, case by case", _of_all(result, context), note, 2)
+    first = table["config"].iloc[0]
+    for name in names:
+        rows = table[table["target"] == name]
+        own = {config: rows[rows["config"] == config] for config in configs}
+        styles = {config: {"color": colour(k), "marker": marker(k)} for k, config in enumerate(configs)}
+        axes = sheet.panel(name_of(name), y="Percent slope")
+        marks.level(axes, 0)
+        for k, (config, label) in enumerate(configs.items()):
+            years = own[config]["year"] + 0.6 * ((k + 0.5) / len(configs) - 0.5)
+            marks.stems(axes, years, own[config]["percent_slope"], label, **styles[config])
+        pairs = rows[rows["config"] != first].merge(own[first], on=CASE, suffixes=("", "_first"))
+        axes = sheet.panel("The same cases", f"Percent slope in {literal(first)}", "In the others", False)
+        for config, part in marks.groups(pairs, "config"):
+            marks.points(axes, part["percent_slope_first"], part["percent_slope"], alpha=0.7, **styles[config])
+        ends = pairs["percent_slope_first"].agg(["min", "max"])
+        axes.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
+        pairs["gap"] = pairs["percent_slope"] - pairs["percent_slope_first"]
+        for _, case in largest_cases(pairs, "gap", 2).iterrows():
+            sheet.callout(case["percent_slope_first"], case["percent_slope"], case_label(*case[CASE]))
     yield sheet

@@ -23,6 +23,9 @@ DISTANCES = {
     "likelihood_distance": "Likelihood distance",
     "cooks_distance": "Cook's distance",
     "welsch_distance": "Welsch's distance",
+    "welsch_kuh_distance": "Welsch and Kuh's distance",
+    "modified_cooks_distance": "Modified Cook's distance",
+    "studentised": "Studentised residual",
     "covariance_ratio": "Covariance ratio less 1",
 }
 MOST_TARGETS = 10
@@ -107,9 +110,11 @@ def against_local(result: Result, context: Context) -> Iterator[Sheet]:
 def distances(result: Result, context: Context) -> Iterator[Sheet]:
     cases = result["cases"].assign(covariance_ratio=result["cases"]["covariance_ratio"] - 1)
     parts = {
-        (column.partition("_")[0], heading): cases.assign(distance=cases[column])
+        (column.removesuffix("_distance").removesuffix("_ratio").replace("_", "-"), heading): cases.assign(
+            distance=cases[column]
+        )
         for column, heading in DISTANCES.items()
-        if cases[column].notna().any()
+        if column in cases and cases[column].notna().any()
     }
     note = "How far the whole fit moves when a case is left out." + _failures(result)
     yield from case_sheets(parts, "distance", "distances", "Distances on deletion", context, "Value", note)

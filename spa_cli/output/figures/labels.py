@@ -17,6 +17,7 @@ NAMES = {
     "harvest_rate": "Harvest rate",
     "fbar": "Mean F",
     "recruitment": "Recruitment",
+    "numbers": "Numbers",
     "depletion": "Depletion",
     "catch": "Catch",
     "production": "Surplus production",

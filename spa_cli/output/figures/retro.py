@@ -11,9 +11,9 @@ from spa_cli.output.figures import marks
 from spa_cli.output.figures.cases import case_sheets
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.influence import INPUTS
-from spa_cli.output.figures.labels import case_label, main_series, name_of, with_unit
-from spa_cli.output.figures.sheet import Sheet, pages
-from spa_cli.output.figures.style import GREY, INK, RED, shade
+from spa_cli.output.figures.labels import case_label, main_series, name_of, omitted, with_unit
+from spa_cli.output.figures.sheet import PANELS_PER_PAGE, Sheet, pages
+from spa_cli.output.figures.style import GREY, INK, RED, line, shade
 
 MOST_NAMED_PEELS = 12
 RECENT_YEARS = 12
@@ -84,15 +84,77 @@ def before_and_after(result: Result, context: Context) -> Iterator[Sheet]:
         yield sheet
 
 
-def directions(result: Result, context: Context) -> Iterator[Sheet]:
+def _panels_by_age(numbers: pd.DataFrame, count: int, name: str, title: str, context: Context) -> Iterator[Sheet]:
+    rows = numbers.assign(estimate=numbers["numbers"], converged=numbers["numbers"].notna())
+    recent = rows[rows["year"] >= rows["year"].max() - count - RECENT_YEARS]
+    for sheet, own in pages(marks.groups(recent, "age")[:PANELS_PER_PAGE], name, title, context):
+        for age, part in own:
+            _peels(sheet.panel(f"Age {age:.0f}", y=with_unit("numbers", context.units)), part, count)
+        sheet.note += omitted(len(own), rows["age"].nunique(), "ages")
+        yield sheet
+
+
+def by_age(result: Result, context: Context) -> Iterator[Sheet]:
+    if (numbers := result.tables.get("at_age")) is not None:
+        yield from _panels_by_age(numbers, result.summary["peels"], "peels-by-age", "The peels by age", context)
+
+
+def explained_by_age(result: Result, context: Context) -> Iterator[Sheet]:
+    """For the first quantity's explanations. The table holds them all."""
+    if (numbers := result.tables.get("at_age")) is None:
+        return
+    for scheme, rows in marks.groups(marks.rows_of(numbers, numbers["quantity"].iloc[0]), "scheme"):
+        if scheme in INPUTS:
+            title = f"The peels by age, after the change in {INPUTS[scheme]}"
+            yield from _panels_by_age(rows, result.summary["peels"], f"peels-by-age-{scheme}", title, context)
+
+
+def corrected(result: Result, context: Context) -> Iterator[Sheet]:
+    note = "Each line is the fit to all years under one explanation. None of them is a corrected assessment."
+    sheet = Sheet("explanations", "The stock under each explanation", context, note, 2, 2.8, same_years=False)
+    full = result["series"][result["series"]["peel"] == 0]
+    start = full["year"].max() - result.summary["peels"] - RECENT_YEARS
+    for name, rows in marks.groups(full, "quantity"):
+        for heading, first in (("All years", -np.inf), ("The last years", start)):
+            axes = sheet.panel(heading, y=with_unit(name, context.units))
+            for k, (scheme, own) in enumerate(marks.groups(rows[rows["year"] >= first], "scheme")):
+                style = line(k - 1) if k else {"color": INK, "linewidth": 2.2, "zorder": 1}
+                label = INPUTS.get(scheme, scheme).capitalize() if k else "As fitted"
+                axes.plot(own["year"], own["estimate"], label=label, **style)
+    yield sheet
+
+
+def total_catch(result: Result, context: Context) -> Iterator[Sheet]:
+    if (table := result.tables.get("catch")) is None:
+        return
+    sheet = Sheet("catch", "The catch before and after its perturbation", context, columns=1, height=2.6)
+    for name, rows in marks.groups(table[table["scheme"] == "catch"], "quantity"):
+        axes = sheet.panel(f"For the rho of {name}", y=with_unit("catch", context.units))
+        axes.plot(rows["year"], rows["before"], color=INK, label="Reported")
+        axes.plot(rows["year"], rows["after"], "o--", color=RED, markersize=3, label="Perturbed")
+    yield sheet
+
+
+def _by_scheme(result: Result) -> Iterator[tuple[str, dict[tuple[str, str], pd.DataFrame]]]:
     """The combined direction is left out: it is the others, each on another scale."""
-    note = "Raising the inputs where this is positive, and lowering them where it is negative, brings rho towards 0."
-    for name, rows in marks.groups(result["slopes"], "quantity"):
-        rho = marks.rows_of(result["summary"], name)["rho"].iloc[0]
-        table = rows.assign(direction=rows["direction"] * (1 if rho < 0 else -1))
-        parts = {(scheme, INPUTS[scheme]): own for scheme, own in marks.groups(table, "scheme") if scheme in INPUTS}
-        title = f"What would shrink the rho of {name}"
+    table = result["slopes"].assign(change=100 * (result["slopes"]["factor"] - 1))
+    for name, rows in marks.groups(table, "quantity"):
+        yield name, {(scheme, INPUTS[scheme]): own for scheme, own in marks.groups(rows, "scheme") if scheme in INPUTS}
+
+
+def directions(result: Result, context: Context) -> Iterator[Sheet]:
+    note = "As in slopes.csv, raising an input raises rho where this is positive, and lowers it where it is negative."
+    for name, parts in _by_scheme(result):
+        title = f"What raises the rho of {name}"
         yield from case_sheets(parts, "direction", f"directions-{name}", title, context, "Direction", note)
+
+
+def factors(result: Result, context: Context) -> Iterator[Sheet]:
+    note = "The change that the step makes in each input: 100 (factor - 1)."
+    for name, parts in _by_scheme(result):
+        moved = {key: rows for key, rows in parts.items() if rows["change"].any()}
+        title = f"The factors applied for the rho of {name}"
+        yield from case_sheets(moved, "change", f"factors-{name}", title, context, "Change (%)", note)
 
 
 def hindcast(result: Result, context: Context) -> Iterator[Sheet]:

@@ -11,8 +11,10 @@ from spa_cli.output.figures.cases import largest_cases
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import AGE, case_label, main_series, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
-from spa_cli.output.figures.style import BLUE, GREY, INK, RED, colour, line
+from spa_cli.output.figures.style import BLUE, GREY, INK, RED, colour, line, shade
 from spa_cli.output.words import number
+
+MOST_AGES = 10
 
 
 def _estimate(result: Result, quantity: str) -> float:
@@ -93,6 +95,20 @@ def selectivity(result: Result, context: Context) -> Iterator[Sheet]:
                 axes.plot(curve["age"], curve["estimate"], color=colour(k), linestyle=("-", "--")[k], label=label)
                 lower, upper = (curve["estimate"] + side * Z95 * curve["se"] for side in (-1, 1))
                 marks.band(axes, curve["age"], lower.clip(lower=0), upper, "95% interval", color=colour(k))
+        yield sheet
+
+
+def exploitation(result: Result, context: Context) -> Iterator[Sheet]:
+    if len(table := marks.rows_of(result["at_age"], "exploitation")):
+        note = "The share of the fish of each age that is caught in the year."
+        sheet = Sheet("exploitation", "Exploitation by age and sex", context, note, height=2.8)
+        ages = table["age"].unique()
+        shown = ages[np.unique(np.linspace(0, len(ages) - 1, MOST_AGES).round().astype(int))]
+        for sex, rows in marks.groups(table[table["age"].isin(shown)], "sex"):
+            axes = sheet.panel(sex.capitalize(), y="Exploitation rate")
+            axes.set_ylim(0, 1.06 * table["estimate"].max() or 1)
+            for k, (age, own) in enumerate(marks.groups(rows, "age")):
+                axes.plot(own["year"], own["estimate"], color=shade(k, len(shown)), lw=1.1, label=f"Age {age:.0f}")
         yield sheet
 
 
