@@ -17,7 +17,7 @@ from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.fields import Age, Positive
-from spa_cli.stock.config.model_keys import ByAgeSpec
+from spa_cli.stock.config.model_keys import BoxCoxSpec, ByAgeSpec
 from spa_cli.stock.stock import Stock
 
 
@@ -25,12 +25,16 @@ def _catches(history: History) -> Array:
     return history.numbers * baranov_share(history.fishing, history.natural)
 
 
-class SeparableSettings(ByAgeSpec):
-    only_with = {"sample_size": ("catch_likelihood", "multinomial")}
+class SeparableSettings(ByAgeSpec, BoxCoxSpec):
+    only_with = {"sample_size": ("catch_likelihood", "multinomial", "sampled")}
 
     full_age: Age | None = None
-    catch_likelihood: Literal["lognormal", "multinomial"] = "lognormal"
+    catch_likelihood: Literal["lognormal", "multinomial", "sampled"] = "lognormal"
     sample_size: Positive = 100.0
+
+    @property
+    def skips_zero_catches(self) -> bool:
+        return self.catch_likelihood != "multinomial"
 
 
 class Separable(CatchAtAgeModel):
@@ -45,6 +49,7 @@ class Separable(CatchAtAgeModel):
             self.notes.append(f"model.full_age is not given, so selectivity is 1 from age {full_age} up.")
         self.partial = int(self.positions("full_age", [full_age], self.ages)[0])
         self.multinomial = self.settings.catch_likelihood == "multinomial"
+        self.sampling_variance: np.ndarray | None = None
         catch = self.data.catch
         self.caught = np.flatnonzero(catch > 0)
         if self.multinomial:
@@ -52,6 +57,9 @@ class Separable(CatchAtAgeModel):
             self.inputs["shares"] = column(catch / catch.sum(axis=1, keepdims=True))
             return
         self.observed_catches = self.cells["catch"].assign(index="catch", value=catch.ravel()).iloc[self.caught]
+        if self.settings.catch_likelihood == "sampled":
+            share = (catch / catch.sum(axis=1, keepdims=True)).ravel()[self.caught]
+            self.sampling_variance = column((1 - share) / (self.settings.sample_size * share))
         if zeros := catch.size - len(self.caught):
             self.notes.append(f"{zeros} zero catches at age have no lognormal density, and add nothing to the fit.")
 
@@ -100,7 +108,8 @@ class Separable(CatchAtAgeModel):
             fitted, factor = anp.sum(_catches(history), axis=1), anp.sum(w["shares"] * w["catch"], axis=1)
         else:
             fitted, factor = (anp.reshape(x, (-1, x.shape[-1]))[self.caught] for x in (_catches(history), w["catch"]))
-        return Prediction(anp.log(fitted), anp.log(factor), p["sd_catch"])
+        sd = p["sd_catch"] if self.sampling_variance is None else anp.sqrt(p["sd_catch"] ** 2 + self.sampling_variance)
+        return Prediction(anp.log(fitted), anp.log(factor), sd)
 
     def own_density(self, p: Values, history: History, w: Inputs) -> Array:
         if not self.multinomial:

@@ -19,7 +19,7 @@ from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov
 from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.fields import Age, Ages, Positive, Section
-from spa_cli.stock.config.model_keys import ByAgeSpec
+from spa_cli.stock.config.model_keys import BoxCoxSpec, ByAgeSpec
 
 
 def _baranov_slopes(fishing: Array, natural: Array, expm1: Callable = anp.expm1) -> tuple[Array, Array, Array]:
@@ -60,7 +60,7 @@ class OldestF(Section):
     ratio: Positive = 1.0
 
 
-class VpaSettings(ByAgeSpec):
+class VpaSettings(ByAgeSpec, BoxCoxSpec):
     cohort: Literal["pope", "baranov"] = "pope"
     oldest_f: OldestF = Field(default_factory=OldestF)
     survivors: Ages | None = None
@@ -73,6 +73,7 @@ class Vpa(CatchAtAgeModel):
 
     def prepare(self) -> None:
         super().prepare()
+        self.ruled_age = int(self.ages[self.oldest])
         rule, younger = self.settings.oldest_f, self.ages[: self.oldest]
         ages = rule.ages or younger[-2:].tolist()
         if not rule.ages:

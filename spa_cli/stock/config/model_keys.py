@@ -20,7 +20,7 @@ class ModelSpec(Section):
     type: str
     timing: Timing = 0.5
     index_sd: Literal["shared", "per_index", "given"] = "shared"
-    index_likelihood: Literal["normal", "student_t", "trimmed"] = "normal"
+    index_likelihood: Literal["normal", "student_t", "trimmed", "least_median"] = "normal"
     df: Positive = 4.0
     trim: Annotated[float, Field(ge=0, le=0.5)] = 0.1
     intervals: Literal["normal", "small_sample"] = "normal"
@@ -32,6 +32,19 @@ class ModelSpec(Section):
             for key, (setting, *values) in vars(section).get("only_with", {}).items():
                 if key in self.model_fields_set and getattr(self, setting) not in values:
                     yield [key], f"this key is ignored unless model.{setting} is {' or '.join(values)}. {REMOVE}"
+        if self.index_likelihood == "least_median" and self.index_sd == "per_index":
+            yield ["index_sd"], "least_median takes one median over all series. Use shared or given, or their weights."
+
+
+class BoxCoxSpec(ModelSpec):
+    """The settings of a model whose index errors may be normal on another scale than the log."""
+
+    index_power: Annotated[float, Field(ge=-2, le=2)] = 0.0
+
+    def conflicts(self) -> Iterator[Conflict]:
+        yield from super().conflicts()
+        if self.index_power and self.index_sd == "given":
+            yield ["index_power"], "given errors are those of the log. Remove it, or set model.index_sd to per_index."
 
 
 class ByAgeSpec(ModelSpec):
@@ -40,6 +53,11 @@ class ByAgeSpec(ModelSpec):
     plus_group: bool = True
     fbar: tuple[Age, Age] | None = None
     spawning_time: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+    @property
+    def skips_zero_catches(self) -> bool:
+        """Whether a zero catch at age adds nothing to the fit, so that a missing one may be taken alike."""
+        return False
 
 
 class IndexSpec(Section):
