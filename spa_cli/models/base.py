@@ -1,7 +1,7 @@
 """The interface between models and analyses. A model gives formulas and starts, and gets the rest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -23,6 +23,7 @@ from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, ParameterSet, Values
 from spa_cli.models.parts.population import Population
 from spa_cli.models.parts.quantities import Quantities
+from spa_cli.models.parts.scales import LOG, Scale
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.peel import peel
 from spa_cli.stock.stock import Stock
@@ -52,6 +53,8 @@ class AtAge(NamedTuple):
 
     labels: dict[str, Any]
     values: np.ndarray
+    scale: Scale = LOG
+    """That on which their intervals are symmetric."""
 
 
 class Model(ABC):
@@ -78,6 +81,10 @@ class Model(ABC):
     """Whether a peel starts from the full fit alone, and tries the model's own starts only if that fails."""
     ruled_age: int | None = None
     """An age whose F follows from a rule, and not from data of its own."""
+    residual_tests: tuple[str, ...] | None = None
+    """The tests of each series' residuals, where the model's users have a list of their own."""
+    ljung_box_fitted = 0
+    """The degrees of freedom to take off that test."""
     layout: Layout | None = None
     """The random effects, if there are any."""
 
@@ -152,9 +159,24 @@ class Model(ABC):
         """New true states, holding the `fitted` harvest rates or catches, and the inputs that change with them."""
         return np.zeros((0, len(noise))), {}
 
+    def draw_errors(self, p: Values, noise: Noise) -> np.ndarray:
+        """New errors of `observations`, in units of their sds."""
+        errors = noise.normal(len(self.observations))
+        if self.indices.df is not None:
+            errors[: self.n_index] = noise.student_t(self.indices.df, self.n_index)
+        return errors
+
     def draw_other_data(self, history: Any, noise: Noise, as_tables: bool) -> Inputs:
         """New data beyond `observations`. With `as_tables`, they must be fit to write to an input table."""
         return {}
+
+    def ceilings(self, p: Values, series: Callable[[str], np.ndarray]) -> Values:
+        """By quantity, the most that it can be, given the other series. No interval or draw passes that."""
+        return {}
+
+    def own_checks(self, estimate: Callable[[str], float]) -> Iterable[tuple[str, bool, float, str]]:
+        """Further checks of a fit: the name, whether it passed, a value, and the advice if it did not."""
+        return ()
 
     def at_age(self, p: Values, history: Any) -> dict[str, AtAge]:
         return {}
