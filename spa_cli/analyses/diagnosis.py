@@ -30,6 +30,8 @@ def undetermined(model: Model, hessian: np.ndarray, held: np.ndarray) -> np.ndar
 def diagnose(fit: "Fit", folding: bool) -> str | None:
     """None if the fit has converged."""
     model, free = fit.model, fit.model.parameters.free
+    if unsolved := model.unsolved():
+        return unsolved
     if not np.isfinite(fit.objective) or not model.is_feasible(fit.theta, fit.states, fit.inputs)[0]:
         scale = model.scale_parameter or "the numbers of fish"
         return (

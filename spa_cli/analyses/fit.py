@@ -18,6 +18,7 @@ from spa_cli.analyses.search import (
 )
 from spa_cli.engine.delta import Local, Quantities
 from spa_cli.engine.lanes import Inputs
+from spa_cli.engine.no_likelihood import WithoutLikelihood
 from spa_cli.engine.objective import Curvature
 from spa_cli.engine.workers import Progress, silent
 from spa_cli.errors import ConvergenceError
@@ -57,6 +58,8 @@ class Fit:
             self.hessian = model.objective.full_hessian(theta, point, inputs)[0] if rough else self.curvature.hessian
         self.problem = diagnose(self, bool(np.any(point.folding)))
         """Why the fit has not converged, with what to try; None if it has."""
+        if not model.likelihood:
+            self.objective = self.max_gradient = np.nan
 
     @cached_property
     def curvature(self) -> Curvature:
@@ -74,7 +77,8 @@ class Fit:
 
     @cached_property
     def local(self) -> Local:
-        return Local(self.model.objective, self.theta, self.states, self.inputs, self.held, self.curvature)
+        local = Local(self.model.objective, self.theta, self.states, self.inputs, self.held, self.curvature)
+        return local if self.model.likelihood else WithoutLikelihood(local, self.model.smooth)
 
     def __getstate__(self) -> dict:
         return {name: value for name, value in self.__dict__.items() if name != "local"}
@@ -147,6 +151,8 @@ def _stalled_below(model: Model, found: Optima, gap: float) -> np.ndarray:
 def _search_widely(model: Model, theta: np.ndarray, states: np.ndarray, progress: Progress) -> Optima:
     with progress("Searching from each start", theta.shape[1]) as advance:
         found = search(model, theta, states, model.inputs, advance=advance)
+    if not model.declaration.likelihood:
+        return found  # Such a model is solved, and its starts play no part.
     if not found.converged[_best(found)] and (more := min(model.objective.batch // 4, MOST_FURTHER_STARTS)):
         # Before a fit is given up, as many more starts as are cheap: a narrow optimum may yet beat a flat tail.
         found = Optima.join([found, scattered_search(model, theta, SCATTER, 0, range(more))])

@@ -109,7 +109,7 @@ class Model(ABC):
         self.inputs |= {name: np.ones((len(self.cells[name]), 1)) for name in ("weight", "catchability")}
         self.inputs["log_observed"] = np.log(column(self.observations["value"]))
         self.inputs["included"] = np.ones((len(self.observations), 1))
-        self.inputs |= self.parameters.inputs
+        self.inputs |= self.parameters.inputs | self.indices.inputs
         self.schemes = [scheme for scheme in SCHEMES if scheme in self.cells]
 
     @abstractmethod
@@ -211,6 +211,14 @@ class Model(ABC):
         """Reasons, each with a remedy, why an optimum cannot be a real stock, and the lanes in which each holds."""
         return {}
 
+    def unsolved(self) -> str | None:
+        """For a model that is solved and not optimised: why it has no solution, with what to try."""
+        return None
+
+    def summary(self) -> dict[str, Any]:
+        """Further entries of a fit's summary."""
+        return {}
+
     def one_step(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray | None:
         """The one-step residuals of `observations`, where they are not those of independent errors in year order."""
         return None
@@ -248,6 +256,28 @@ class Model(ABC):
     def refuse(self, key: str, problem: str) -> InputError:
         return InputError(f"{self.stock.source}: {key}: {problem}")
 
+    @property
+    def likelihood(self) -> bool:
+        """Whether the estimate maximises one. Otherwise it has no objective, standard errors or curvature."""
+        return self.declaration.likelihood and not self.indices.by_median
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the estimate has slopes in its inputs."""
+        return not self.indices.by_median
+
+    def require_likelihood(self, what: str, remedy: str = "Use `spa boot`, by residuals, for its uncertainty.") -> None:
+        if not self.likelihood:
+            name = self.settings.index_likelihood if self.declaration.likelihood else self.declaration.name
+            raise InputError(f"{self.stock.source}: {what} needs a likelihood, and a fit by {name} has none. {remedy}")
+
+    def require_slopes(self, what: str) -> None:
+        if not self.smooth:
+            raise InputError(
+                f"{self.stock.source}: {what} needs slopes, and a fit by {self.settings.index_likelihood} has none. "
+                "Use `spa influence --scheme deletion`, or index_likelihood: student_t."
+            )
+
     def predictions(self, p: Values, history: Any, w: Inputs) -> list[Prediction]:
         """Traced: the prediction for the indices, then that for the catches if they have one."""
         log_fitted = self.indices.log_fitted(p, self.log_abundance(p, history))
@@ -262,9 +292,7 @@ class Model(ABC):
         p, n = self.parameters.natural(theta), self.n_index
         history = self.trajectory(p, u, w)
         index, *catches = self.predictions(p, history, w)
-        weight = self.indices.weight * w["weight"][:n] * w["included"][:n]
-        residual = (w["log_observed"][:n] + index.log_factor) - index.log_fitted
-        total = anp.sum(weight * self.indices.density(p, residual), axis=0)
+        total = self.indices.total(p, index.log_fitted - index.log_factor, w)
         for catch in catches:
             residual = (w["log_observed"][n:] + catch.log_factor) - catch.log_fitted
             total = total + anp.sum(w["included"][n:] * densities.normal(residual, catch.sd), axis=0)
@@ -311,6 +339,18 @@ class Model(ABC):
             parts = self.predictions(*self.history(theta, states, w), w)
         full = [[np.broadcast_to(x, (len(part[0]), x.shape[-1])) for x in part] for part in parts]
         return Prediction(*(join(*pieces) for pieces in zip(*full, strict=True)))
+
+    def residuals(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """The residual of each of `observations`, on the scale on which it is normal (mostly the log), and its sd."""
+        prediction, n = self.predict(theta, states, w), self.n_index
+        observed, fitted = w["log_observed"], prediction.log_fitted - prediction.log_factor
+        with np.errstate(all="ignore"):
+            return join(self.indices.residual(observed[:n], fitted[:n]), observed[n:] - fitted[n:]), prediction.sd
+
+    def log_observed(self, log_fitted: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """The input of that name which leaves these residuals."""
+        n = self.n_index
+        return join(self.indices.log_observed(log_fitted[:n], residual[:n]), log_fitted[n:] + residual[n:])
 
     def values(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray:
         """A row for each of `quantities`."""
