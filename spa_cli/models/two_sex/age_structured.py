@@ -40,6 +40,13 @@ class History(NamedTuple):
     unfloored_rate: Array
 
 
+def _after_last_year(history: History) -> np.ndarray:
+    """The numbers at the start of year Y + 1, with the recruits that the curve expects."""
+    dynamics, year = history.dynamics, Year(*(x[-1] for x in history.years))
+    recruits = HALVES * dynamics.expected_recruits(history.ssb[-1])
+    return dynamics.next_year(history.numbers[-1], history.rate[-1], recruits, year)
+
+
 class TwoSexSettings(ModelSpec):
     only_with = {"variance_floor": ("composition_likelihood", "normal")}
 
@@ -161,15 +168,16 @@ class AgeStructured(Model):
         return soft_floor(left) - left
 
     def report(self, p: Values, history: History) -> Values:
-        points = history.dynamics.reference_points()
+        points, last = history.dynamics.reference_points(), _after_last_year(history)[None]
+        ssb = join(history.ssb, history.dynamics.ssb(last))
         return {
             **points,
-            "ssb": history.ssb,
-            "vulnerable_biomass": history.vulnerable,
+            "ssb": ssb,
+            "vulnerable_biomass": join(history.vulnerable, history.dynamics.vulnerable(last[0])[None]),
             "harvest_rate": history.unfloored_rate,
             "recruitment": np.exp(history.log_recruits),
-            "depletion": history.ssb / points["ssb0"],
-            "B_Bmsy": history.ssb / points["Bmsy"],
+            "depletion": ssb / points["ssb0"],
+            "B_Bmsy": ssb / points["Bmsy"],
             "H_Hmsy": history.unfloored_rate / points["Hmsy"],
         }
 
@@ -178,6 +186,12 @@ class AgeStructured(Model):
         selectivities = zip(self.series, history.dynamics.selectivity, strict=True)
         return {
             "numbers": AtAge({"year": self.years, **by_age}, history.numbers),
+            "survivors": AtAge(
+                {"year": [self.years[-1] + 1], "age": self.ages[1:], "sex": SEXES}, _after_last_year(history)[None, 1:]
+            ),
+            "exploitation": AtAge(
+                {"year": self.years, **by_age}, history.rate[:, None, None] * history.dynamics.fished
+            ),
             **{f"selectivity[{name}]": AtAge(by_age, values) for name, values in selectivities},
         }
 
