@@ -11,11 +11,7 @@ from spa_cli.models.base import CELL
 
 def case_influence(fits: Mapping[str, Fit]) -> dict[str, pd.DataFrame]:
     """The weight slopes of the targets that all the fits have. There is no table unless two fits have slopes."""
-    slopes = {
-        name: local_influence(fit)["slopes"]
-        for name, fit in fits.items()
-        if fit.converged and fit.model.settings.index_likelihood != "least_median"
-    }
+    slopes = {name: local_influence(fit)["slopes"] for name, fit in fits.items() if fit.converged and fit.model.smooth}
     if len(slopes) < 2:
         return {}
     shared = set.intersection(*(set(table["target"]) for table in slopes.values()))

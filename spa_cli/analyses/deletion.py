@@ -10,40 +10,50 @@ from spa_cli.analyses.perturbations import group_cells
 from spa_cli.analyses.refit import chunks_of, refit, refitted_values
 from spa_cli.analyses.residuals import leverage, linearise_fitted
 from spa_cli.analyses.result import Result
-from spa_cli.analyses.search import residuals
+from spa_cli.analyses.search import Optima
+from spa_cli.engine import lanes
+from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.quadratic import restrict
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import InputError
 from spa_cli.models.base import CELL
 
+DISTANCES = ("likelihood_distance", "cooks_distance", "covariance_ratio")
 
-def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
-    fit, targets, case = shared
-    model, objective = fit.model, fit.model.objective
-    changes = model.without(case[:, None] == np.array(chunk))
-    found = refit(fit, changes)
+
+def _distances(fit: Fit, found: Optima, changes: Inputs, chunk: range) -> dict[str, np.ndarray]:
+    """Also the sd of each deleted case, as estimated without it. A lane that leaves a parameter undetermined fails."""
+    model = fit.model
     inputs = {**fit.inputs, **changes, "included": found.included}
     hessians = confirm(model, found, inputs)
     with np.errstate(all="ignore"):
         full = restrict(fit.curvature.hessian, fit.held)
         log_ratio = np.linalg.slogdet(full)[1] - np.linalg.slogdet(restrict(np.nan_to_num(hessians), found.held.T))[1]
-        on_full_data = objective.conditional(found.theta, found.states, fit.inputs).value
+        on_full_data = model.objective.conditional(found.theta, found.states, fit.inputs).value
     shift = (found.theta - fit.theta) * ~fit.held[:, None]
     # A case may take away all the data of some parameter. No distance on the full data then has a meaning.
     idle = found.held & (found.theta > model.parameters.lower) & (found.theta < model.parameters.upper)
     comparable = np.where(found.converged & ~idle.any(axis=0), 1.0, np.nan)
-    sd = residuals(model, found.theta, found.states, inputs)[1]
+    sd = lanes.spread(model.residuals(found.theta, found.states, inputs)[1], len(chunk))
+    same_bounds = (found.held == fit.held[:, None]).all(axis=0)
     return {
-        "values": refitted_values(fit, found, changes)[model.quantities.rows(targets)],
-        "converged": found.converged,
         "likelihood_distance": comparable * 2 * (on_full_data - fit.objective),
         "cooks_distance": comparable * (shift * (full @ shift)).sum(axis=0) / max((~fit.held).sum(), 1),
-        "covariance_ratio": np.where(
-            (found.held == fit.held[:, None]).all(axis=0), comparable * np.exp(log_ratio), np.nan
-        ),
-        "sd": comparable
-        * np.broadcast_to(sd, (len(sd), len(chunk)))[np.minimum(chunk, len(sd) - 1), range(len(chunk))],
+        "covariance_ratio": np.where(same_bounds, comparable * np.exp(log_ratio), np.nan),
+        "sd": comparable * sd[np.minimum(chunk, len(sd) - 1), range(len(chunk))],
     }
+
+
+def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
+    fit, targets, case = shared
+    changes = fit.model.without(case[:, None] == np.array(chunk))
+    found = refit(fit, changes)
+    if fit.model.likelihood:
+        distances = _distances(fit, found, changes, chunk)
+    else:
+        distances = dict.fromkeys((*DISTANCES, "sd"), np.full(len(chunk), np.nan))
+    values = refitted_values(fit, found, changes)[fit.model.quantities.rows(targets)]
+    return {"values": values, "converged": found.converged, **distances}
 
 
 def _residual_measures(fit: Fit, sd_without: np.ndarray, by: str) -> dict[str, np.ndarray]:
@@ -52,8 +62,8 @@ def _residual_measures(fit: Fit, sd_without: np.ndarray, by: str) -> dict[str, n
     residual, h = np.full((2, cases), np.nan)
     # The first cases are the index observations, and then any catches that the weight scheme covers.
     n = cases if model.cells["weight"].equals(model.observations[CELL]) else model.n_index
-    if by == "observation":
-        residual[:n] = residuals(model, fit.theta, fit.states, fit.inputs)[0][:n, 0]
+    if by == "observation" and model.likelihood:
+        residual[:n] = model.residuals(fit.theta, fit.states, fit.inputs)[0][:n, 0]
         h[:n] = leverage(fit, linearise_fitted(fit))[:n]
     p = sum(not parameter.is_sd for parameter in model.parameters.free)
     with np.errstate(all="ignore"):

@@ -48,6 +48,7 @@ def pose(
     ages: str | None = None,
     lag: int = 0,
 ) -> Question:
+    model.require_slopes("retro --influence")
     if block and smooth:
         raise InputError("--block and --smooth are two different shapes of perturbation. Give one of them.")
     if ages and not block:
