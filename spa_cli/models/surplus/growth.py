@@ -1,5 +1,6 @@
 """What the two surplus production models share: growth, reference points and the step into the future."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -86,6 +87,14 @@ class SurplusModel(Model):
             declared.append(Parameter("shape", remedy="choose `shape: schaefer` or `shape: fox`, or give it a prior"))
         return declared
 
+    def no_stock(self, p: Values) -> dict[str, np.ndarray]:
+        """Near K, each year multiplies a deviation by 1 - r, whatever the shape."""
+        reason = (
+            "r is 2 or more, at which an unfished stock swings from year to year by itself. That is no real stock. "
+            "Give r a prior that suits the species, such as {dist: lognormal, median: 0.4, log_sd: 0.3}, or bounds."
+        )
+        return {reason: p["r"] >= 2} if "r" in self.parameters.position else {}
+
     def growth(self, p: Values) -> Growth:
         shape = self.settings.shape
         named = {"schaefer": 1.0, "fox": None, "estimate": p.get("shape")}
@@ -114,6 +123,11 @@ class SurplusModel(Model):
             "B_Bmsy": depletion / growth.msy_depletion,
             "H_Hmsy": harvest_rate / growth.hmsy,
         }
+
+    def ceilings(self, p: Values, series: Callable[[str], np.ndarray]) -> Values:
+        """A year's catch can take the stock and all of its growth."""
+        most = 1 + self.growth(p).rate(series("depletion")[:-1])
+        return {"harvest_rate": most, "H0": most[:1]}
 
     def default_targets(self) -> list[str]:
         return ["r", "K", "MSY", "Bmsy", "Hmsy", "biomass", "harvest_rate", "B_Bmsy", "H_Hmsy"]

@@ -1,56 +1,17 @@
 """The schema of a config. What `model` and `indices` hold beyond their shared keys is each model's to declare."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, get_args
 
-from pydantic import Field, PrivateAttr, SerializeAsAny, ValidationError, model_validator
+from pydantic import PrivateAttr, SerializeAsAny, ValidationError
 
 from spa_cli.errors import InputError
 from spa_cli.stock.config import advice, options
 from spa_cli.stock.config.data import DataSpec
 from spa_cli.stock.config.declaration import Declaration
-from spa_cli.stock.config.fields import Bound, Positive, RunName, Section
+from spa_cli.stock.config.fields import RunName, Section
 from spa_cli.stock.config.messages import explain
 from spa_cli.stock.config.model_keys import IndexSpec, ModelSpec
-
-
-class LognormalPrior(Section):
-    dist: Literal["lognormal"]
-    median: Positive
-    log_sd: Positive
-
-
-class NormalPrior(Section):
-    dist: Literal["normal"]
-    mean: float
-    sd: Positive
-
-
-class BetaPrior(Section):
-    dist: Literal["beta"]
-    a: Positive
-    b: Positive
-
-
-Prior = LognormalPrior | NormalPrior | BetaPrior
-
-
-class ParameterSpec(Section):
-    """The settings of one parameter, or of a family of them."""
-
-    start: float | None = None
-    bounds: tuple[Bound, Bound] | None = None
-    fixed: float | None = None
-    prior: Annotated[Prior, Field(discriminator="dist")] | None = None
-
-    @model_validator(mode="after")
-    def _start_within_bounds(self) -> Self:
-        lower, upper = self.bounds or (None, None)
-        lower, upper = float("-inf") if lower is None else lower, float("inf") if upper is None else upper
-        if lower >= upper:
-            raise ValueError("the lower bound must be below the upper. To hold a parameter at one value, use fixed")
-        if self.start is not None and not lower <= self.start <= upper:
-            raise ValueError(f"the bounds [{lower:g}, {upper:g}] exclude the start {self.start:g}. Move one of them")
-        return self
+from spa_cli.stock.config.priors import ParameterSpec
 
 
 class Config(Section):
