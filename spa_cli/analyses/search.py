@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from spa_cli.analyses.estimators import locate
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Minimisable
-from spa_cli.engine.optimiser import minimise
 from spa_cli.models.base import Model
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Values
@@ -16,7 +16,6 @@ from spa_cli.models.parts.parameters import Values
 GRADIENT_LIMIT = 1e-4
 SCATTER = 0.7
 """The sd of scattered starts on the working scale."""
-TRIMMING_ROUNDS = 30
 
 
 @dataclass
@@ -48,9 +47,7 @@ class Optima:
 
 
 def residuals(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-    """The log residual of each observation, and its sd."""
-    prediction = model.predict(theta, states, inputs)
-    return inputs["log_observed"] + prediction.log_factor - prediction.log_fitted, prediction.sd
+    return model.residuals(theta, states, inputs)
 
 
 def index_weights(model: Model, inputs: Inputs) -> np.ndarray:
@@ -70,7 +67,8 @@ def complete_starts(model: Model, given: Values, inputs: Inputs) -> tuple[np.nda
         if feasible.all() or model.scale_parameter is None:
             break
         values[model.scale_parameter] = values[model.scale_parameter] * np.where(feasible, 1, 1.4)
-    left = np.nan_to_num(residuals(model, theta, states, inputs)[0][: model.n_index], posinf=0, neginf=0)
+    left = inputs["log_observed"] - model.predict(theta, states, inputs).log_fitted
+    left = np.nan_to_num(left[: model.n_index], posinf=0, neginf=0)
     return parameters.working({**values, **model.indices.starts(values, left)}), states
 
 
@@ -109,18 +107,6 @@ def scattered_search(model: Model, centres: np.ndarray, sd: np.ndarray | float, 
     return search(model, *complete_starts(model, natural(theta), model.inputs), model.inputs)
 
 
-def _trim(model: Model, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """`included` with the worst share of the index observations left out."""
-    n = model.n_index
-    residual, sd = residuals(model, theta, states, inputs)
-    weight = model.indices.weight * inputs["weight"][:n]
-    badness = np.where(weight > 0, weight * (residual / sd)[:n] ** 2, -1)
-    worst = np.floor(model.settings.trim * (weight > 0).sum(axis=0) + 1e-9)
-    included = np.ones(residual.shape)
-    included[:n] = np.argsort(np.argsort(-badness, axis=0, kind="stable"), axis=0) >= worst
-    return included
-
-
 def search(
     model: Model,
     theta: np.ndarray,
@@ -142,26 +128,18 @@ def search(
         if name in parameters.position:
             still[parameters.position[name]] |= idle
     start, bounds = theta, parameters.within_reach(theta, still)
-    stable = np.ones(count, dtype=bool)
-    for _ in range(TRIMMING_ROUNDS):
-        with np.errstate(all="ignore"):
-            found = minimise(
-                objective or model.objective,
-                theta,
-                states,
-                inputs,
-                bounds,
-                hessian=hessian,
-                tolerance=tolerance,
-                advance=advance,
-            )
-        theta, states = found.theta, found.point.states
-        if model.settings.index_likelihood != "trimmed":
-            break
-        included = _trim(model, theta, states, inputs)
-        if (stable := (included == inputs["included"]).all(axis=0)).all():
-            break
-        inputs = {**inputs, "included": included}
+    found, inputs, stable = locate(
+        model,
+        objective or model.objective,
+        theta,
+        states,
+        inputs,
+        bounds,
+        hessian=hessian,
+        tolerance=tolerance,
+        advance=advance,
+    )
+    theta, states = found.theta, found.point.states
     value = np.where(model.is_feasible(theta, states, inputs), found.point.value, np.inf)
     stationary = np.isfinite(value) & (found.max_gradient < GRADIENT_LIMIT) & stable
     for absurd in model.no_stock(parameters.natural(theta)).values():

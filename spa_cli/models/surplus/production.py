@@ -17,6 +17,7 @@ from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Values
 from spa_cli.models.surplus.growth import SurplusModel, SurplusPopulation, SurplusSettings, growth_rate
 from spa_cli.stock.config.declaration import Declaration
+from spa_cli.stock.config.model_keys import BoxCoxSpec
 from spa_cli.stock.stock import Stock
 
 
@@ -31,9 +32,13 @@ class History(NamedTuple):
         return self.removed / self.depletion[:-1]
 
 
+class ProductionSettings(SurplusSettings, BoxCoxSpec):
+    pass
+
+
 class Production(SurplusModel):
     declaration = Declaration(
-        "production", Path(__file__).parent / "templates/production.yaml", SurplusSettings, tables=("catch",)
+        "production", Path(__file__).parent / "templates/production.yaml", ProductionSettings, tables=("catch",)
     )
     stiff = True
 
