@@ -35,7 +35,7 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> tuple[list[str],
         distribution = keys.pop(3)
         if kind == "extra_forbidden":
             return keys, f"a {distribution} prior has no such key. {_PRIORS}"
-    if kind.startswith("union_tag"):
+    if kind.startswith("union_tag") or (keys[2:] == ["prior"] and kind == "model_attributes_type"):
         return keys, f"this needs a known dist. {_PRIORS}"
     if kind == "missing" and isinstance(location[-1], str):
         choices = ", ".join(_property(schema, keys).get("enum", []))
@@ -58,7 +58,10 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> tuple[list[str],
     return keys, f"{shown} cannot stand here. " + (f"It must be {expected}." if expected else f"{detail['msg']}.")
 
 
-_PRIORS = "Write {dist: lognormal, median: , log_sd: }, {dist: normal, mean: , sd: } or {dist: beta, a: , b: }."
+_PRIORS = (
+    "Write {dist: lognormal, median: , log_sd: }, {dist: normal, mean: , sd: }, {dist: beta, a: , b: }, "
+    "{dist: log_gamma, shape: , rate: } or none."
+)
 
 
 def _property(schema: type[BaseModel], keys: list[str]) -> dict[str, Any]:
