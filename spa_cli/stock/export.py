@@ -19,7 +19,10 @@ def stock_files(stock: Stock) -> dict[str, str]:
     """The text of `stock.yaml` and of each table that it names, by file name."""
     tables = {"indices": _indices(stock)}
     years = stock.years.tolist()
-    if stock.at_age is None:
+    if stock.catch_sd_factor is not None:
+        catches = zip(years, stock.catch.tolist(), stock.catch_sd_factor.tolist(), strict=True)
+        tables["catch"] = _csv(["year", "catch", "sd_factor"], catches)
+    elif stock.at_age is None:
         tables["catch"] = _csv(["year", "catch"], zip(years, stock.catch.tolist(), strict=True))
     else:
         assert isinstance(stock.config.model, ByAgeSpec)
@@ -54,10 +57,10 @@ def stock_files(stock: Stock) -> dict[str, str]:
 def _indices(stock: Stock) -> str:
     """An unused series keeps one empty row, so that settings and parameters may still name it."""
     frame = stock.indices
-    optional = [column for column in ("age", "log_sd") if frame[column].notna().any()]
+    optional = [column for column in ("age", "log_sd", "sd_factor") if column in frame and frame[column].notna().any()]
     columns = [
         column
-        for column in ("year", "index", "age", "value", "log_sd")
+        for column in ("year", "index", "age", "value", "log_sd", "sd_factor")
         if column in ("year", "index", "value", *optional)
     ]
     rows = frame[columns].astype(object).where(frame[columns].notna(), None).to_numpy().tolist()

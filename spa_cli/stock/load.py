@@ -21,7 +21,7 @@ from spa_cli.stock.tables.at_age import after_unknown_catches, join_tables, read
 from spa_cli.stock.tables.biology import read_biology, read_compositions
 from spa_cli.stock.tables.header import open_source, parse_table
 from spa_cli.stock.tables.index_table import NO_AGE, Observed, observations
-from spa_cli.stock.tables.yearly import catch_series, modelled_years, read_yearly
+from spa_cli.stock.tables.yearly import catch_sd_factors, catch_series, modelled_years, read_yearly
 
 EFFORT_INDEX = "CPUE"
 
@@ -86,7 +86,9 @@ def assemble(sources: Sources) -> Stock:
     used, series = Selection(config, origins, reading, label, max(listed), min(listed), ages).select(table)
     unused = [name for name in names if name not in series]
     effort_index = _effort_index(config, data, names, origins, reading)
-    stock = Stock(config, origins.path, years, catch, index_frame(used), series, at_age=at_age)
+    factors = catch_sd_factors(str(data.catch), years, reading) if config.declaration.sd_factors else None
+    frame = index_frame(used, config.declaration.sd_factors)
+    stock = Stock(config, origins.path, years, catch, frame, series, at_age=at_age, catch_sd_factor=factors)
     stock = replace(stock, effort_index=effort_index if effort_index in series else None, unused_series=tuple(unused))
 
     if data.biology:
@@ -98,7 +100,7 @@ def assemble(sources: Sources) -> Stock:
                 data.compositions, biology["age"].to_numpy(), span, list(series), unused, reading
             )
             stock = replace(stock, compositions=samples)
-    if (years[0], years[-1]) != (min(listed), max(listed)):
+    if (years[0], years[-1]) != (min(listed), max(listed)) or config.declaration.indices_beyond_catch:
         stock = _cut(stock, max(listed), reading)
 
     check_spreads(stock.indices, config, label, reading)

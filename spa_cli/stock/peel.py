@@ -28,6 +28,8 @@ def peel(stock: Stock, k: int) -> Stock:
         at_age = replace(at_age, **{name: getattr(at_age, name)[:kept] for name in tables})
     config = stock.config.model_copy(update={"data": stock.config.data.model_copy(update={"last_year": last})})
     shorter = replace(stock, config=config, years=stock.years[:kept], catch=stock.catch[:kept], at_age=at_age, notes=())
+    if stock.catch_sd_factor is not None:
+        shorter = replace(shorter, catch_sd_factor=stock.catch_sd_factor[:kept])
     result = cut_observations(shorter, int(stock.years[-1]))
     if not result.series:
         raise InputError(f"{stock.source}: no index is left in the years up to {last}. Use fewer peels.")
@@ -41,6 +43,8 @@ def cut_observations(stock: Stock, former_last_year: int) -> Stock:
     year, age = frame["year"].to_numpy(), frame["age"].to_numpy(dtype=int, na_value=NO_AGE)
     codes, names = pd.factorize(frame["index"])
     keep = (year >= first) & (year <= last)
+    if stock.config.declaration.indices_beyond_catch:
+        keep = (year >= (stock.config.data.first_year or 0)) & (year <= (stock.config.data.last_year or year))
     series, notes = {}, []
     for code, name in enumerate(names):
         rows = np.flatnonzero(codes == code)

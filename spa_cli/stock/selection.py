@@ -28,13 +28,13 @@ def seen_after_last_year(series: Series, age: np.ndarray, first_age: int) -> np.
     return np.where(age == NO_AGE, summed, age != first_age)
 
 
-def index_frame(used: list[Observed]) -> pd.DataFrame:
+def index_frame(used: list[Observed], sd_factors: bool = False) -> pd.DataFrame:
     def joined(part: str, dtype: type) -> np.ndarray:
         return np.concatenate([np.empty(0, dtype), *(getattr(observed, part) for observed in used)])
 
     names = np.repeat(np.array([one.name for one in used], dtype=object), [len(one.year) for one in used])
     age = joined("age", np.int64)
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "index": pd.Series(names, dtype=str),
             "year": joined("year", np.int64),
@@ -43,6 +43,7 @@ def index_frame(used: list[Observed]) -> pd.DataFrame:
             "log_sd": joined("log_sd", float),
         }
     )
+    return frame.assign(sd_factor=np.concatenate([[], *(one.factors for one in used)])) if sd_factors else frame
 
 
 @dataclass
@@ -150,28 +151,36 @@ class Selection:
                 f"{spec.kind} is for an index with one value a year, but {self.label} gives this one by age. "
                 "Remove the key, or sum the index over its ages.",
             )
+        given: float | dict[int, float] = spec.weight
+        weight, by_age = (1.0, given) if isinstance(given, dict) else (given, {})
+        if aged.size and (unknown := set(by_age).difference(observed.age.tolist())):
+            raise self.origins.error(
+                ["indices", name, "weight"],
+                f"{self.label} has no age {spans(unknown)} for this index. Give one number, or a map of its own ages.",
+            )
         if self.ages is None or not aged.size:
-            return Series(window, spec.weight, spec.power)
+            return Series(window, weight, spec.power)
         if outside := set(spec.ages or ()).difference(self.ages.tolist()):
             raise self.origins.error(
                 ["indices", name, "ages"], f"the catch has no age {spans(outside)}. Choose from {spans(self.ages)}."
             )
         if aged.any():
-            return Series(window, spec.weight, spec.power)
+            return Series(window, weight, spec.power, age_weights=by_age)
         ages = tuple(spec.ages or self.ages.tolist())
         if spec.kind is None:
             self.reading.note(
                 f"Index {name} has no ages, and is taken as the biomass of ages {spans(ages)}. "
                 f"Set indices.{name}.kind if it measures ssb, abundance or effort."
             )
-        return Series(window, spec.weight, spec.power, spec.kind or "biomass", ages)
+        return Series(window, weight, spec.power, spec.kind or "biomass", ages)
 
     def _tests(self, observed: Observed, spec: IndexSpec, series: Series) -> Iterator[tuple[str, np.ndarray]]:
         """Each reason to leave an observation out, with those that pass it."""
         first, last = self.first_catch_year, self.last_catch_year
         yield "as blank, zero or negative", observed.value > 0
         lead = 0 if self.ages is None else 1
-        yield f"outside {first}-{last + lead}", (observed.year >= first) & (observed.year <= last + lead)
+        if not self.config.declaration.indices_beyond_catch:
+            yield f"outside {first}-{last + lead}", (observed.year >= first) & (observed.year <= last + lead)
         if self.ages is not None:
             summed = observed.age == NO_AGE
             yield f"outside the catch ages {spans(self.ages)}", summed | np.isin(observed.age, self.ages)

@@ -20,7 +20,23 @@ class Series:
     power: bool = False
     kind: Literal["abundance", "biomass", "ssb", "effort"] = "abundance"
     ages: tuple[int, ...] = ()
-    """vpa and separable: the ages that an index without ages of its own sums over."""
+    """By age: the ages that an index without ages of its own sums over."""
+    age_weights: dict[int, float] = field(default_factory=dict)
+    """Where the config gives `weight` as a map by age. An age that it leaves out has `weight`."""
+
+    def weight_at(self, age: object) -> float:
+        return self.age_weights.get(age, self.weight) if isinstance(age, int | np.integer) else self.weight  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Input values that are in use, or left out, though no real stock is likely to have them."""
+
+    table: str
+    """The data key, such as `catch`."""
+    cells: int
+    text: str
+    """Names the cells, what is odd about them, and the remedy."""
 
 
 @dataclass(frozen=True)
@@ -63,5 +79,9 @@ class Stock:
     """Indices that are in the table but have no observation in use."""
     notes: tuple[str, ...] = ()
     """What was left out, replaced or assumed in reading."""
+    doubts: tuple[Doubt, ...] = ()
+    """Each is among the notes too, and fails a check of the fit."""
+    catch_sd_factor: np.ndarray | None = None
+    """By year, if the model takes sd factors. `indices` then has a column `sd_factor` too. Both default to 1."""
     files: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of every config and table that was read, by absolute path."""

@@ -32,9 +32,15 @@ class Observed:
     timing: tuple[float, float] | None = None
     plus_group: float = np.inf
     """The youngest age that is written like 6+."""
+    sd_factor: np.ndarray | None = None
+
+    @property
+    def factors(self) -> np.ndarray:
+        return np.ones(len(self.year)) if self.sd_factor is None else np.nan_to_num(self.sd_factor, nan=1.0)
 
     def where(self, keep: np.ndarray) -> "Observed":
-        return replace(self, year=self.year[keep], age=self.age[keep], value=self.value[keep], log_sd=self.log_sd[keep])
+        parts = {name: part[keep] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return replace(self, **parts)  # type: ignore[arg-type]
 
 
 def observations(table: Table, shared_columns: Sequence[str] = ()) -> list[Observed]:
@@ -102,7 +108,7 @@ def _long(table: Table, years: np.ndarray, ages: np.ndarray, keys: list[int | No
     check_names(list(codes), table.label)
     table.refuse_repeats(_row_keys(names, years.tolist(), ages=ages), "the observation")
     spreads = {kind: column for kind in ("cv", "log_sd") if (column := table.find(kind)) is not None}
-    table.note_unused([*keys, name_column, value_column, *spreads.values()])
+    table.note_unused([*keys, name_column, value_column, *spreads.values(), table.find("sd_factor")])
     numbers = table.numbers([value_column, *spreads.values()])
     log_sd = np.full(len(years), np.nan)
     for position, (kind, column) in enumerate(spreads.items(), start=1):
@@ -110,7 +116,10 @@ def _long(table: Table, years: np.ndarray, ages: np.ndarray, keys: list[int | No
         table.refuse((log_sd > 0) & (given > 0), [column], "stands beside a cv. Give a cv or a log_sd, not both.")
         log_sd = np.fmax(log_sd, given)
     coded = np.array([codes[name] for name in names])
-    whole, plus = Observed("", years, ages, numbers[:, 0], log_sd), _plus_ages(table, ages)
+    whole, plus = (
+        Observed("", years, ages, numbers[:, 0], log_sd, sd_factor=table.sd_factors()),
+        _plus_ages(table, ages),
+    )
     return [
         replace(whole.where(coded == code), name=name, plus_group=plus[coded == code].min())
         for name, code in codes.items()

@@ -168,6 +168,13 @@ class Table:
         self.refuse(np.isnan(values) & complete, columns, "gives no value. Fill it in, with 0 where there is none.")
         return values
 
+    def sd_factors(self) -> np.ndarray | None:
+        if (column := self.find("sd_factor")) is None:
+            return None
+        factors = self.amounts([column], complete=False)[:, 0]
+        self.refuse(factors == 0, [column], "is no factor for an sd. Give a positive number, or leave it empty for 1.")
+        return factors
+
     def _decimal_mark(self, columns: Sequence[int]) -> str:
         cells = [cell for column in columns for cell in self.columns[column]]
         if self.delimiter == "," and "," not in "".join(cells):

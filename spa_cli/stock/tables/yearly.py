@@ -19,8 +19,15 @@ def read_yearly(source: str, name: str, reading: Reading) -> dict[int, float]:
     table = read_table(source, reading)
     column, years = table.column(name), table.years().tolist()
     table.refuse_repeats(years, "the year")
-    table.note_unused([column, table.column("year")], f" for the {name}")
+    table.note_unused([column, table.column("year"), table.find("sd_factor")], f" for the {name}")
     return dict(zip(years, table.amounts([column], complete=False)[:, 0].tolist(), strict=True))
+
+
+def catch_sd_factors(source: str, years: np.ndarray, reading: Reading) -> np.ndarray:
+    table = read_table(source, reading)
+    factors = table.sd_factors()
+    given = {} if factors is None else dict(zip(table.years().tolist(), np.nan_to_num(factors, nan=1.0), strict=True))
+    return np.array([given.get(year, 1.0) for year in years.tolist()])
 
 
 def modelled_years(listed: list[int], label: str, data: DataSpec, origins: Origins, reading: Reading) -> np.ndarray:
