@@ -9,6 +9,13 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
+def perform(command: str, given: dict[str, Any]) -> None:
+    """Run the module of that name in `spa_cli.commands`. Only now is anything numerical imported."""
+    from spa_cli.cli.perform import perform_command
+
+    perform_command(command, given)
+
+
 def shortened(path: Path) -> Path:
     """From the working directory, if it lies under that."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from spa_cli.cli.common import common_options, config_argument
+from spa_cli.cli.common import common_options, config_argument, perform
 
 
 @click.command()
@@ -15,20 +15,4 @@ from spa_cli.cli.common import common_options, config_argument
 @common_options
 def mcmc(**given: Any) -> None:
     """A sample from the posterior."""
-    from spa_cli.analyses.mcmc import count_chains, sample_posterior
-    from spa_cli.cli.session import Session
-    from spa_cli.stock.config.options import McmcOptions
-
-    session: Session[McmcOptions] = Session("mcmc", given)
-    options = session.options
-    count_chains(session.model, options.draws, options.chains)
-    fit = session.converged_fit("mcmc")
-    result = sample_posterior(fit, options.draws, options.chains, options.thin, options.seed, session.workers)
-    written = session.write("mcmc", result)
-    session.terminal.say(
-        "{draws} draws from {chains} chains, keeping 1 in {thin}; {acceptance:.0%} accepted.\n".format(**result.summary)
-    )
-    session.terminal.table(
-        session.key_rows(result, "quantiles")[["quantity", "estimate", "q025", "q50", "q975", "rhat", "ess"]]
-    )
-    session.say_where(written)
+    perform("mcmc", given)

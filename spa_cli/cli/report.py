@@ -21,7 +21,7 @@ def report(**given: Any) -> None:
 
     source, warnings = locate(given["config"], given["out"]), []
     try:
-        session: Session = Session("report", given, source)
+        session = Session("report", given, source)
     except InputError as error:
         if source.run is None or given["overrides"]:
             raise
@@ -32,9 +32,10 @@ def report(**given: Any) -> None:
         if run.manifest("fit") is None:
             raise
     else:
-        run, options = session.run, session.options
+        run, options = session.directory, session.options
         if (stored := run.manifest("fit")) is None:
-            session.fit_result("report")
+            session.prepare("report")
+            session.run()
         elif stored["fit_id"] != session.fit_id:
             warnings.append("The config, the data or spa's version has changed since this fit. Run `spa fit` again.")
     run.require_writable("report")

@@ -1,30 +1,26 @@
-"""One command's work on one stock: its options, its fit, and the writing of its results."""
+"""A command's work on the command line: with a run directory to read and write, and a terminal to tell."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import click
-import pandas as pd
 
 from spa_cli import __version__
 from spa_cli.analyses.estimates import describe_fit
-from spa_cli.analyses.fit import Fit, fit_model
+from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.result import Result
 from spa_cli.cli.locate import RUNS, Source, locate, path_from_run
 from spa_cli.cli.terminal import Terminal
-from spa_cli.engine.workers import Workers
-from spa_cli.models import build_model, load_stock
-from spa_cli.models.base import Model
-from spa_cli.output.run_directory import Files, RunDirectory
+from spa_cli.commands.work import Work
+from spa_cli.models import MODELS, load_stock
+from spa_cli.output.accounts import About, account_of
+from spa_cli.output.run_directory import RunDirectory
 from spa_cli.output.stored_fit import fingerprint, fit_arrays, restore_fit
 from spa_cli.output.tables import result_files
 from spa_cli.stock.config.options import Options
 from spa_cli.stock.config.schema import command_options
-
-OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 def command_manifest(options: Options) -> dict[str, Any]:
@@ -37,7 +33,7 @@ def command_manifest(options: Options) -> dict[str, Any]:
     }
 
 
-class Session(Generic[OptionsT]):
+class Session(Work):
     """`given` holds the command line's values, with None for the options that are not on it."""
 
     def __init__(self, command: str, given: dict[str, Any], source: Source | None = None) -> None:
@@ -48,101 +44,115 @@ class Session(Generic[OptionsT]):
         self.source = Source(found.config, (*found.overrides, *overrides))
         if found.why:
             click.echo(f"Using {found}, {found.why}.", err=True)
-        self.stock = load_stock(found.config, self.source.overrides, require_indices=command != "check")
-        self.options: OptionsT = command_options(self.stock.config, command, given)  # type: ignore[assignment]
+        stock = load_stock(found.config, self.source.overrides, require_indices=command != "check")
+        super().__init__(command, stock, given)
         self.terminal = Terminal(self.options.quiet)
-        self.terminal.warn(self.stock.notes)
+        self.warn(list(stock.notes))
         renamed = any(override.partition("=")[0].strip() == "name" for override in overrides)
-        usual = found.run if found.run and not renamed else RUNS / self.stock.config.name
-        self.run = RunDirectory(Path(self.options.out).expanduser() if self.options.out else usual)
-        self.workers = Workers(self.options.jobs, self.options.cluster, self.terminal.progress)
-        self.fit_id = fingerprint(self.stock)
-        self.notes = list(self.stock.notes)
+        usual = found.run if found.run and not renamed else RUNS / stock.config.name
+        self.directory = RunDirectory(Path(self.options.out).expanduser() if self.options.out else usual)
+        self.workers = replace(self.workers, progress=self.terminal.progress)
+        self.fit_id = fingerprint(stock)
 
-    @cached_property
-    def model(self) -> Model:
-        model = build_model(self.stock)
-        self.terminal.warn(model.notes)
-        self.notes += model.notes
-        return model
+    def inform(self, text: str) -> None:
+        self.terminal.inform(text)
 
-    def fit_result(self, *folders: str, tables: bool = True) -> Result:
-        """The fit in the run directory if it is still the right one; else a new one, which is written there.
+    def warn(self, notes: list[str]) -> None:
+        self.terminal.warn(notes)
 
-        `folders` are the others that the command will write. What would stop it later is refused before the work.
-        """
+    def place(self, folder: str) -> str:
+        return str(self.directory.path / folder)
+
+    def stored(self, folder: str, tables: bool = True) -> Result | None:
+        return self.directory.reusable(folder, self.fit_id, tables)
+
+    def prepare(self, folder: str) -> None:
+        super().prepare(folder)
+        self.directory.require_writable(folder)
+
+    def fit_result(self, tables: bool = True) -> Result:
+        """The fit in the run directory if it is still the right one; else a new one, which is written there."""
         model = self.model
-        for folder in ("fit", *folders):
-            self.run.require_writable(folder)
+        self.directory.require_writable("fit")
         self.workers.require_reachable()
-        with self.run.lock("fit"):  # commands that start together wait for one fit
-            if (stored := self.run.reusable("fit", self.fit_id, tables)) is not None:
-                self.terminal.inform(f"Reusing the fit in {self.run.path / 'fit'}: config and data are unchanged.")
+        with self.directory.lock("fit"):  # commands that start together wait for one fit
+            if (stored := self.stored("fit", tables)) is not None:
+                self.inform(f"Reusing the fit in {self.place('fit')}: config and data are unchanged.")
                 return stored
-            self.terminal.inform(f"Fitting the {model.settings.type} model to {self.stock.config.title}.")
-            fit = fit_model(model, progress=self.terminal.progress)
+            self.inform(f"Fitting the {model.settings.type} model to {self.stock.config.title}.")
+            fit = super()._obtain_fit()
             result = replace(describe_fit(fit), arrays=fit_arrays(fit))
-            self.write("fit", result)
+            self.keep("fit", result)
             return result
 
-    def obtain_fit(self, *folders: str) -> Fit:
-        """Rebuilt from the stored optimum even when that is new, so that no digit depends on whether it was."""
-        return restore_fit(self.model, self.fit_result(*folders, tables=False))
+    def _obtain_fit(self) -> Fit:
+        if self.command != "compare":
+            # Rebuilt from the stored optimum even when that is new, so that no digit depends on whether it was.
+            return restore_fit(self.model, self.fit_result(tables=False))
+        # A comparison never replaces a fit: it may be of variants that share a run directory.
+        if stored := self.stored("fit", tables=False):
+            return restore_fit(self.model, stored)
+        self.inform(f"Fitting {self.source}.")
+        return super()._obtain_fit()
 
-    def converged_fit(self, *folders: str) -> Fit:
-        fit = self.obtain_fit(*folders)
-        fit.require_convergence()
-        return fit
+    def about(self, folder: str) -> About:
+        config, model, names = self.stock.config, self.memory.model, []
+        if model is not None:
+            points = [name for name in model.quantities.derived if "[" not in name]
+            names = [*model.key_quantities, *points, *model.quantities.series]
+        size = (model or MODELS[config.model.type]).size_name
+        labels = config.title, config.model.type, config.units, size, tuple(dict.fromkeys(names))
+        return About(folder, self.place(folder), *labels)
 
     def manifest(self) -> dict[str, Any]:
         return {
             **command_manifest(self.options),
             "config_file": str(self.source.config.absolute()),
-            "config_from_run": path_from_run(self.source.config, self.run.path),
+            "config_from_run": path_from_run(self.source.config, self.directory.path),
             "overrides": list(self.source.overrides),
             "config": self.stock.config.model_dump(mode="json"),
             "inputs": self.stock.files,
-            "input_notes": self.notes,
+            "input_notes": [*self.stock.notes, *(self.memory.model.notes if self.memory.model else ())],
         }
 
-    def write(self, folder: str, result: Result, further: Files | None = None) -> Path:
-        self.terminal.warn(result.notes)
+    def keep(self, folder: str, result: Result) -> None:
+        self.warn(result.notes)
         figures, fit_id = self.figures(folder, result), None if folder == "check" else self.fit_id
         manifest = {**self.manifest(), "fit_id": fit_id, "notes": result.notes, "figures": bool(figures)}
-        return self.run.write(folder, {**result_files(result), **(further or {}), **figures}, manifest)
+        self.directory.write(folder, {**result_files(result), **figures}, manifest)
+
+    def refresh_fit(self, result: Result) -> None:
+        """The fingerprint leaves out what the estimates do not depend on, but the figures and the manifest do."""
+        stored, now = self.directory.manifest("fit") or {}, self.manifest()
+        outdated = any(stored.get(key) != now[key] for key in ("config_file", "overrides", "config", "inputs"))
+        if outdated or not (stored["figures"] or self.options.no_figures):
+            self.keep("fit", result)
+        self.warn(result.notes)
+        self.directory.touch("fit")
 
     def figures(self, folder: str, result: Result) -> dict[str, bytes]:
         if self.options.no_figures:
             return {}
-        from spa_cli.models import MODELS
         from spa_cli.output.figures import draw_figures
         from spa_cli.output.figures.context import Context
 
         config = self.stock.config
-        kind = MODELS[config.model.type]
+        kind = self.memory.model or MODELS[config.model.type]
         context = Context(
             config.title,
             config.units,
             kind.size_name,
             kind.key_quantities,
-            lambda name: self.run.read(name, self.fit_id),
+            lambda name: self.directory.read(name, self.fit_id),
         )
         try:
             return draw_figures(folder, result, context)
         except Exception as error:  # a fault in a figure must not cost the tables of a long run
-            self.terminal.warn([f"The figures of {folder} could not be drawn, which is a fault of spa: {error!r}"])
+            self.warn([f"The figures of {folder} could not be drawn, which is a fault of spa: {error!r}"])
             return {}
+
+    def tell(self, result: Result, about: About) -> None:
+        self.terminal.account(account_of(result, about))
 
     def say_where(self, folder: Path) -> None:
         self.terminal.say(f"{'Tables and figures' if any(folder.glob('*.png')) else 'Tables'}: {folder}")
-
-    def key_rows(self, result: Result, table: str) -> pd.DataFrame:
-        """The rows of a table for the key quantities, the reference points, and each series in the last year."""
-        quantities = self.model.quantities
-        names = [
-            *self.model.key_quantities,
-            *(name for name in quantities.derived if "[" not in name),
-            *quantities.series,
-        ]
-        rows = result[table].set_index("quantity")
-        return rows.loc[[name for name in dict.fromkeys(names) if name in rows.index]].reset_index()

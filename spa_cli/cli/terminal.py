@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import click
 import pandas as pd
@@ -38,7 +39,18 @@ class Terminal:
         sides = ["right" if kind.kind in "fiu" else "left" for kind in table.dtypes]
         rows = [[number(value) for value in row] for row in shown.to_numpy()]
         self.say(tabulate(rows, list(table.columns), disable_numparse=True, colalign=sides if rows else None))
-        self.say(f"... and {len(table) - MOST_ROWS} more rows\n" if len(table) > MOST_ROWS else "")
+        if len(table) > MOST_ROWS:
+            self.say(f"... and {len(table) - MOST_ROWS} more rows")
+
+    def account(self, parts: list[str | pd.DataFrame]) -> None:
+        """A blank line follows each table, and each run of sentences."""
+        for part, following in zip_longest(parts, parts[1:]):
+            if isinstance(part, str):
+                self.say(part)
+            else:
+                self.table(part)
+            if not (isinstance(part, str) and isinstance(following, str)):
+                self.say()
 
     @contextmanager
     def progress(self, label: str, total: int) -> Iterator[Callable[[float], object]]:

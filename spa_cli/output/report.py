@@ -62,6 +62,7 @@ GUIDES = {
         "Projections",
         "The stock under each scenario. A risk is the share of draws in which the event occurs.",
     ),
+    "advise": ("Advice", "The advised catch, its options, its caveats and the inputs that drive it."),
     "compare": ("Comparison", "Configs side by side. AIC is given only where their data and likelihoods are the same."),
 }
 

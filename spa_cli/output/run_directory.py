@@ -34,6 +34,7 @@ FOLDERS = (
     "jitter",
     "simulate",
     "project",
+    "advise",
     "compare",
     "report",
 )

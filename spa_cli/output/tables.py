@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,19 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-TEXT_COLUMNS = ("quantity", "target", "index", "series", "scenario", "config", "check", "advice")
+TEXT_COLUMNS = (
+    "quantity",
+    "target",
+    "index",
+    "series",
+    "scenario",
+    "config",
+    "check",
+    "advice",
+    "basis",
+    "text",
+    "unit",
+)
 
 
 def _text(value: object) -> str:
@@ -68,11 +81,18 @@ def to_json(content: dict[str, Any]) -> bytes:
     return (json.dumps(_jsonable(content), indent=2) + "\n").encode()
 
 
+@dataclass
+class ResultWithFiles(Result):
+    files: dict[str, bytes] = field(default_factory=dict)
+    """Further files, by their paths in the folder."""
+
+
 def result_files(result: Result) -> dict[str, bytes | np.ndarray]:
     return {
         **{f"{name}.csv": to_csv(table) for name, table in result.tables.items()},
         **{f"{name}.npy": array for name, array in result.arrays.items()},
         "summary.json": to_json(result.summary),
+        **(result.files if isinstance(result, ResultWithFiles) else {}),
     }
 
 

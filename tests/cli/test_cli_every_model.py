@@ -114,9 +114,7 @@ def test_command_works_or_refuses(model, line):
         assert set(wanted.split()) <= set(columns(written / name)), name
     assert any(written.glob("*.png")) == (line == "fit")
 
-    manual = (ROOT / "docs" / "outputs.md").read_text()
     for path in written.rglob("*.csv"):
-        assert path.name in manual
         cells = pd.read_csv(path, dtype=str, keep_default_na=False)
         assert not cells.isin(["nan", "inf", "None", "<NA>"]).any(axis=None), path
         for name in cells.columns.intersection(["year", "age"]):
@@ -135,3 +133,8 @@ def test_report_and_compare(model):
 def test_simulated_tables_come_with_a_config_that_reads_them(model):
     spa("simulate small.yaml --data-only")
     assert "(simulated)" in spa("check runs/small/simulate/data/stock.yaml").stdout
+
+
+def test_the_manual_names_every_table(model):
+    manual = (ROOT / "docs" / "outputs.md").read_text()
+    assert not {path.name for path in Path("runs/small").rglob("*.csv") if path.name not in manual}
