@@ -10,9 +10,7 @@ from spa_cli.analyses.refit import TOLERANCE
 from spa_cli.analyses.search import default_starts, search
 from spa_cli.engine.workers import Workers
 from spa_cli.errors import InputError
-from spa_cli.models import build_model
 from spa_cli.models.base import Model
-from spa_cli.stock.stock import Stock
 
 FEWEST_YEARS = 5
 
@@ -71,9 +69,7 @@ def _fit_peel(fit: Fit, k: int) -> tuple[Fit | None, list[str]]:
     return peeled, notes if peeled.converged else [*notes, f"{label} failed and is left out: {peeled.problem}"]
 
 
-def require_peels(model: Model | Stock, count: int, lag: int = 0) -> None:
-    if isinstance(model, Stock):
-        model = build_model(model)
+def require_peels(model: Model, count: int, lag: int = 0) -> None:
     if _too_deep(model, count):
         most = bisect_left(range(1, count), True, key=lambda k: _too_deep(model, k))
         choices = f"Choose from 1 to {most}." if most else "These data are too short for any."

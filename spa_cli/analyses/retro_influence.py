@@ -16,7 +16,6 @@ from spa_cli.analyses.result import Result
 from spa_cli.analyses.retro import Comparison, numbers_at_age
 from spa_cli.analyses.retro_explanations import Candidate, Refits, cautions, explanation_tables
 from spa_cli.analyses.retro_question import Question
-from spa_cli.analyses.retro_question import pose as pose
 from spa_cli.analyses.step_search import ROUNDS, StepSearch
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import ConvergenceError

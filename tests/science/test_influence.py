@@ -12,7 +12,8 @@ from spa_cli.analyses.influence import local_influence
 from spa_cli.analyses.peels import fit_peels
 from spa_cli.analyses.perturbations import smooth_basis
 from spa_cli.analyses.residuals import residual_table
-from spa_cli.analyses.retro_influence import explain_pattern, pose
+from spa_cli.analyses.retro_influence import explain_pattern
+from spa_cli.analyses.retro_question import pose
 from spa_cli.analyses.search import search
 from spa_cli.analyses.step_search import ROUNDS, StepSearch
 from spa_cli.engine.workers import LOCAL

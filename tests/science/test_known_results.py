@@ -9,7 +9,8 @@ from spa_cli.analyses.influence import local_influence
 from spa_cli.analyses.peels import fit_peels
 from spa_cli.analyses.profile import profile
 from spa_cli.analyses.retro import retrospective
-from spa_cli.analyses.retro_influence import explain_pattern, pose
+from spa_cli.analyses.retro_influence import explain_pattern
+from spa_cli.analyses.retro_question import pose
 from spa_cli.engine.workers import LOCAL
 
 # The objective, and for some quantities the estimate and its standard error.
