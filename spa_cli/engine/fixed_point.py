@@ -73,7 +73,8 @@ class FixedPoint:
     @cached_property
     def run(self) -> Run:
         """The passes on the inputs as they stand."""
-        return self._from_start(self.iteration.prepare(self.inputs))
+        with np.errstate(all="ignore"):
+            return self._from_start(self.iteration.prepare(self.inputs))
 
     def solve(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         """The estimate for each lane of the inputs, and whether there is one."""

@@ -42,7 +42,7 @@ class CatchAtAgeModel(Model):
     def prepare(self) -> None:
         assert self.stock.at_age is not None
         self.data = self.stock.at_age
-        self.ages, self.plus_group = self.data.ages, self.settings.plus_group
+        self.ages, self.plus_group = self.data.ages, bool(self.settings.plus_group)
         if len(self.ages) < 2 + self.plus_group:
             raise self.refuse("data.catch_at_age", "a model by age needs two ages at least, besides any plus group.")
         if (self.data.natural_mortality <= 0).any():

@@ -3,65 +3,38 @@
 Catches are exact. The parameters are the survivors, from which each cohort is built backwards through the years.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp, primitive
 from pydantic import Field
 
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import join, stack
-from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov_share
+from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History
+from spa_cli.models.by_age.cohorts import Cohort, back, forward_f, mend_zero_catches, share_caught
 from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.fields import Age, Ages, Positive, Section
 from spa_cli.stock.config.model_keys import BoxCoxSpec, ByAgeSpec
-
-
-def _baranov_slopes(fishing: Array, natural: Array, expm1: Callable = anp.expm1) -> tuple[Array, Array, Array]:
-    """Catch per survivor, F (exp(Z) - 1) / Z, and its derivatives in F and in M."""
-    total = fishing + natural
-    grown = expm1(total)
-    ratio = grown / total
-    in_natural = fishing * (grown + 1 - ratio) / total
-    return fishing * ratio, ratio + in_natural, in_natural
-
-
-@primitive
-def baranov_f(catch_per_survivor: Array, natural: Array) -> Array:
-    """Solve Baranov's equation for F, by Newton's method from Pope's approximation."""
-    fishing = np.log1p(catch_per_survivor * np.exp(-natural / 2))
-    for _ in range(30):
-        value, in_fishing, _ = _baranov_slopes(fishing, natural, np.expm1)
-        step = (value - catch_per_survivor) / in_fishing
-        fishing = fishing - step
-        if not (np.abs(step) > 1e-9).any():
-            break
-    return fishing
-
-
-def _in_natural(fishing: Array, catch_per_survivor: Array, natural: Array) -> Callable[[Array], Array]:
-    _, in_fishing, in_natural = _baranov_slopes(fishing, natural)
-    return lambda g: -g * in_natural / in_fishing
-
-
-defvjp(baranov_f, lambda ans, ratio, natural: lambda g: g / _baranov_slopes(ans, natural)[1], _in_natural)
+from spa_cli.stock.files import spans
+from spa_cli.stock.stock import Stock
 
 
 class OldestF(Section):
-    """F at the oldest age is `ratio` times the mean F over `ages`."""
+    """F at the oldest age is `ratio` times the F of `ages`: their mean, or by Heinke's method that of their sum."""
 
     ages: Ages | None = None
     last_year_ages: Ages | None = None
     ratio: Positive = 1.0
+    method: Literal["mean", "heinke"] = "mean"
 
 
 class VpaSettings(ByAgeSpec, BoxCoxSpec):
-    cohort: Literal["pope", "baranov"] = "pope"
+    plus_group: bool | Literal["forward"] = True  # type: ignore[assignment]
+    cohort: Cohort = "pope"
     oldest_f: OldestF = Field(default_factory=OldestF)
     survivors: Ages | None = None
     partial_recruitment: dict[Age, Positive] = {}
@@ -75,13 +48,27 @@ class Vpa(CatchAtAgeModel):
         super().prepare()
         self.ruled_age = int(self.ages[self.oldest])
         rule, younger = self.settings.oldest_f, self.ages[: self.oldest]
-        ages = rule.ages or younger[-2:].tolist()
+        self.forward = self.settings.plus_group == "forward"
+        ages = rule.ages or self._default_rule_ages()
         if not rule.ages:
             self.notes.append(f"model.oldest_f.ages is not given, so F at the oldest age follows ages {ages}.")
         self.rule_ages = self.positions("oldest_f.ages", ages, younger)
         self.last_rule_ages = self.positions("oldest_f.last_year_ages", rule.last_year_ages or ages, younger)
         self._choose_survivors()
         self._mend_zero_catches()
+
+    def _default_rule_ages(self) -> list[int]:
+        """The oldest two that have a catch between them in every year."""
+        catch = self.data.catch[: -1 if self.settings.oldest_f.last_year_ages else None]
+        pairs = [slice(max(end - 2, 0), end) for end in range(self.oldest, 0, -1)]
+        return self.ages[next((pair for pair in pairs if catch[:, pair].any(axis=1).all()), pairs[0])].tolist()
+
+    def peel(self, k: int) -> Stock:
+        """A peel keeps the full fit's rule for F, though its own years might allow older ages."""
+        stock = super().peel(k)
+        rule = self.settings.oldest_f.model_copy(update={"ages": self.ages[self.rule_ages].tolist()})
+        settings = self.settings.model_copy(update={"oldest_f": rule})
+        return replace(stock, config=stock.config.model_copy(update={"model": settings}))
 
     def _choose_survivors(self) -> None:
         """`estimated` and `assumed` are the ages in year Y whose survivors are, and are not, parameters."""
@@ -114,23 +101,16 @@ class Vpa(CatchAtAgeModel):
         if unfished:
             raise self.refuse(
                 "model.oldest_f",
-                f"its ages have no catch in {unfished}, so the oldest age would have F = 0 and no end of fish. "
-                "Choose younger ages, or start the plus group at a younger age.",
+                f"its ages have no catch in {spans(unfished)}, so the oldest age would have F = 0 and no end of fish. "
+                "Choose younger ages, or start the plus group at a younger age with data.plus_age.",
             )
-        # These catches are divided by a share to give numbers, so a zero would empty the cohort.
-        for position, years in [(self.oldest, slice(None)), *((a, slice(-1, None)) for a in self.assumed)]:
-            own, age = catch[:, position], self.ages[position]
-            if not own.any():
-                raise self.refuse("data.catch_at_age", f"age {age} is never caught. Leave it out of the tables.")
-            if (empty := own[years] == 0).any():
-                own[years][empty] = small = own[own > 0].min() / 100
-                self.notes.append(
-                    f"A zero catch at age {age} would empty its cohort, so it is replaced by {small:.3g} "
-                    f"in {', '.join(map(str, self.years[years][empty]))}."
-                )
+        mend_zero_catches(self, catch, self.oldest)
+        for position in self.assumed:
+            mend_zero_catches(self, catch, position, slice(-1, None))
         self.catch = column(catch)
         present = column(np.ones((len(catch) + 1, len(self.ages))))
-        present[:-1, -1, 0] = catch[:, -1] > 0
+        from_catch = slice(1 if self.forward else len(catch))
+        present[from_catch, -1, 0] = catch[from_catch, -1] > 0
         if (unseen := self.age_index.abundance(present, np.ones_like(present), present[:, 0])[:, 0] == 0).any():
             self.notes.append(
                 f"{unseen.sum()} index values are left out: they see only a plus group that has no catch, "
@@ -152,39 +132,48 @@ class Vpa(CatchAtAgeModel):
         typical[: self.commonest] = np.maximum(typical[: self.commonest], typical[self.commonest])
         return {"survivors": typical[self.estimated] / np.expm1(fishing)}
 
-    def _share(self, fishing: Array, natural: Array) -> Array:
-        if self.settings.cohort == "baranov":
-            return baranov_share(fishing, natural)
-        return -anp.expm1(-fishing) * anp.exp(-natural / 2)
-
-    def _back(self, survivors: Array, catch: Array, natural: Array) -> tuple[Array, Array]:
-        """The numbers at the start of a year and its F, from those alive at its end."""
-        if self.settings.cohort == "baranov":
-            fishing = baranov_f(catch / survivors, natural)
-        else:
-            fishing = anp.log1p(catch * anp.exp(-natural / 2) / survivors)
-        return survivors * anp.exp(fishing + natural), fishing
-
     def _last_year(self, survivors: Array, catch: Array, natural: Array) -> tuple[Array, Array]:
-        numbers, fishing = self._back(survivors, catch[self.estimated], natural[self.estimated])
+        numbers, fishing = back(self.settings.cohort, survivors, catch[self.estimated], natural[self.estimated])
         if not self.assumed.size:
             return numbers, fishing
         assumed = self.partial_recruitment * anp.sum(fishing[self.reference], axis=0) / len(self.reference)
-        others = catch[self.assumed] / self._share(assumed, natural[self.assumed])
+        others = catch[self.assumed] / share_caught(self.settings.cohort, assumed, natural[self.assumed])
         order = np.argsort(np.concatenate([self.estimated, self.assumed]))
         return join(numbers, others)[order], join(fishing, assumed)[order]
 
+    def _rule(self, numbers: Array, fishing: Array, survivors: Array, natural: Array, last: bool) -> Array:
+        """One year's F at the oldest true age, from the younger ages and those of them that survive the year."""
+        rule, ages = self.settings.oldest_f, self.last_rule_ages if last else self.rule_ages
+        if rule.method == "heinke" and not last:
+            before, after = (anp.sum(x[ages], axis=0, keepdims=True) for x in (numbers, survivors))
+            return (anp.log(before / after) - natural[self.oldest]) * rule.ratio
+        return anp.sum(fishing[ages], axis=0, keepdims=True) * (rule.ratio / len(ages))
+
+    def _carry_forward(self, history: History, catch: Array) -> History:
+        """After the first year, the plus group is the survivors of itself and of the oldest true age."""
+        numbers, fishing, natural = history
+        joining = numbers[:, -2] * anp.exp(-fishing[:, -2] - natural[:, -2])
+        plus, plus_f = [numbers[0, -1]], [fishing[0, -1]]
+        for y in range(1, len(self.years)):
+            plus.append(joining[y - 1] + plus[-1] * anp.exp(-plus_f[-1] - natural[y - 1, -1]))
+            plus_f.append(forward_f(self.settings.cohort, plus[-1], catch[y, -1], natural[y, -1]))
+        numbers, fishing = (
+            join(x[:, :-1], stack(*own)[:, None], axis=1) for x, own in ((numbers, plus), (fishing, plus_f))
+        )
+        return History(numbers, fishing, natural)
+
     def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
         catch, natural, old = self.catch * w["catch"], self.natural_mortality * w["mortality"], self.oldest
+        cohort, survivors = self.settings.cohort, p["survivors"]
         rows: list[tuple[Array, Array, Array]] = []
-        survivors = p["survivors"]
         for y in reversed(range(len(self.years))):
-            numbers, fishing = (self._back if rows else self._last_year)(survivors, catch[y, :old], natural[y, :old])
-            ages = self.rule_ages if rows else self.last_rule_ages
-            old_f = anp.sum(fishing[ages], axis=0, keepdims=True) * (self.settings.oldest_f.ratio / len(ages))
-            survivors = join(numbers[1:], catch[y, old : old + 1] / self._share(old_f, natural[y, old : old + 1]))
+            young = (survivors, catch[y, :old], natural[y, :old])
+            numbers, fishing = back(cohort, *young) if rows else self._last_year(*young)
+            old_f = self._rule(numbers, fishing, survivors, natural[y], not rows)
+            survivors = join(numbers[1:], catch[y, old] / share_caught(cohort, old_f, natural[y, old]))
             rows.append((numbers, fishing, old_f))
-        young, young_f, old_f = (stack(*part[::-1]) for part in zip(*rows, strict=True))
+        numbers, fishing, old_f = (stack(*part[::-1]) for part in zip(*rows, strict=True))
         old_f = old_f + np.zeros((len(self.ages) - old, 1))
-        old_numbers = catch[:, old:] / self._share(old_f, natural[:, old:])
-        return History(join(young, old_numbers, axis=1), join(young_f, old_f, axis=1), natural)
+        old_numbers = catch[:, old:] / share_caught(cohort, old_f, natural[:, old:])
+        history = History(join(numbers, old_numbers, axis=1), join(fishing, old_f, axis=1), natural)
+        return self._carry_forward(history, catch) if self.forward else history

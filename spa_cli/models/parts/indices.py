@@ -26,9 +26,9 @@ def catchability_names(rows: pd.DataFrame) -> list[str]:
     return [name if pd.isna(age) else f"{name}:{age}" for name, age in zip(rows["index"], rows["age"], strict=True)]
 
 
-def group_sums(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """The sum of the rows of each group."""
-    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (size, len(group))) @ values
+def summing(group: np.ndarray, size: int) -> sparse.csr_array:
+    """The matrix that sums the rows of each group."""
+    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (size, len(group)))
 
 
 class IndexModel:
@@ -43,7 +43,8 @@ class IndexModel:
         self.powered = [name for name, series in stock.series.items() if series.power]
         self.series = pd.Index(self.names).get_indexer(self.rows["index"])
         self.group = pd.Index(self.q_names).get_indexer(catchability_names(self.rows))
-        self.weight = column([series.weight for series in stock.series.values()])[self.series]
+        cells = zip(self.rows["index"], self.rows["age"], strict=True)
+        self.weight = column([stock.series[name].weight_at(age) for name, age in cells])
         self.timing = column([series.timing for series in stock.series.values()])[self.series]
         self._power_row = pd.Index(self.powered).get_indexer(self.rows["index"]) + 1
         self._given_sd = column(self.rows["log_sd"])
@@ -115,7 +116,7 @@ class IndexModel:
 
     def idle(self, weight: np.ndarray) -> dict[str, np.ndarray]:
         """By parameter, the lanes in which these weights leave it without an observation."""
-        groups, series = (group_sums(k, weight, k.max() + 1) == 0 for k in (self.group, self.series))
+        groups, series = (summing(k, k.max() + 1) @ weight == 0 for k in (self.group, self.series))
         idle = {f"q[{name}]": lanes for name, lanes in zip(self.q_names, groups, strict=True)}
         for name, lanes in zip(self.names, series, strict=False):
             idle[f"power[{name}]"] = idle[f"sd_index[{name}]"] = lanes
@@ -123,7 +124,7 @@ class IndexModel:
 
     def starts(self, p: Values, residual: np.ndarray) -> dict[str, np.ndarray]:
         """The q and sd that suit the log residuals which `p` leaves."""
-        shift = group_sums(self.group, residual, len(self.q_names)) / column(np.bincount(self.group))
+        shift = summing(self.group, len(self.q_names)) @ residual / column(np.bincount(self.group))
         sd = np.clip(np.sqrt(((residual - shift[self.group]) ** 2).mean(axis=0)), 0.1, 1.5)
         if self.box_cox:
             sd = sd * (column(self._unit) if self.settings.index_sd == "per_index" else self._unit.max())

@@ -1,11 +1,24 @@
 """The keys under `model` and `indices` that models share. A model subclasses these sections to add its own."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, field_validator
 
-from spa_cli.stock.config.fields import REMOVE, Age, Ages, Conflict, Positive, Section, Timing
+from spa_cli.stock.config.fields import AS_IT_IS, REMOVE, Age, Ages, Conflict, Positive, Section, Timing, as_number
+
+Weight = Annotated[float, Field(ge=0)]
+
+
+def _weight(value: Any) -> float | dict[int, float]:
+    def checked(item: Any) -> float:
+        if (number := as_number(item)) is None or number < 0 or isinstance(item, bool):
+            raise ValueError("it must be a number of 0 or more, or a map of such numbers by age, such as {1: 0.5}")
+        return number
+
+    if isinstance(value, dict) and all(str(age).isdecimal() for age in value):
+        return {int(age): checked(item) for age, item in value.items()}
+    return checked(value)
 
 
 class ModelSpec(Section):
@@ -54,6 +67,13 @@ class ByAgeSpec(ModelSpec):
     fbar: tuple[Age, Age] | None = None
     spawning_time: Annotated[float, Field(ge=0, le=1)] = 0.0
 
+    @field_validator("plus_group", mode="before")
+    @classmethod
+    def _forward_where_offered(cls, value: Any) -> Any:
+        if str(value).lower() == "forward" and cls.model_fields["plus_group"].annotation is bool:
+            raise ValueError("this model has its own rule for the plus group, so it must be true or false")
+        return value
+
     @property
     def skips_zero_catches(self) -> bool:
         """Whether a zero catch at age adds nothing to the fit, so that a missing one may be taken alike."""
@@ -65,7 +85,9 @@ class IndexSpec(Section):
 
     use: bool = True
     timing: Timing | None = None
-    weight: Annotated[float, Field(ge=0)] = 1.0
+    weight: Annotated[
+        Weight | dict[Age, Weight], PlainValidator(_weight, json_schema_input_type=Weight | dict[Age, Weight]), AS_IT_IS
+    ] = 1.0
     ages: Ages | None = None
     power: bool = False
     kind: Literal["abundance", "biomass", "ssb", "effort"] | None = None
