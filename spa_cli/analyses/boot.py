@@ -5,12 +5,14 @@ import pandas as pd
 
 from spa_cli.analyses.draws import draw_tables, refuse_too_many
 from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.intervals import ceilings
 from spa_cli.analyses.refit import chunks_of, refit, refitted_values
 from spa_cli.analyses.replicates import resample, simulate_data
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import Optima
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.models.parts.noise import Noise
+from spa_cli.models.parts.scales import SHARE
 
 
 def _residual(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.ndarray, Optima]:
@@ -20,28 +22,42 @@ def _residual(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.nda
     return refitted_values(fit, found, data.inputs), np.vstack([found.theta, found.states]), found
 
 
-def _parametric(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.ndarray, Optima]:
-    """Each replicate has its own true states, so its draw is estimate + truth - refit on the working scale."""
-    fit, seed = shared
+def _mirrored(fit: Fit, truth: np.ndarray, refitted: np.ndarray, refitted_theta: np.ndarray) -> np.ndarray:
+    """estimate + truth - refit, on each quantity's working scale, or on the logit where the model sets it a ceiling."""
     model, quantities = fit.model, fit.model.quantities
-    data = simulate_data(fit, fit.theta, Noise(seed, chunk), "harvest")
-    found = refit(fit, data.inputs, (fit.theta, data.states))
-    truth = model.values(fit.theta, data.states, {**fit.inputs, **data.inputs})
-    refitted = refitted_values(fit, found, data.inputs)
-    estimate, true, again = (quantities.by_scale("working", x) for x in (fit.values[:, None], truth, refitted))
-    with np.errstate(invalid="ignore"):
-        values = np.where(
-            refitted == truth, fit.values[:, None], quantities.by_scale("natural", estimate + true - again)
-        )
-    theta = np.clip(2 * fit.theta - found.theta, model.parameters.lower, model.parameters.upper)
+    points = ((fit.theta, fit.values[:, None]), (fit.theta, truth), (refitted_theta, refitted))
+    tops = [ceilings(fit, *point) for point in points]
+    estimate, true, again = (
+        np.where(np.isfinite(tops[0]), SHARE.working(values / top), quantities.by_scale("working", values))
+        for (_, values), top in zip(points, tops, strict=True)
+    )
+    mirrored = estimate + true - again
+    values = np.where(np.isfinite(tops[0]), tops[0] * SHARE.natural(mirrored), quantities.by_scale("natural", mirrored))
+    values = np.where(refitted == truth, fit.values[:, None], values)
     free = quantities.rows(list(model.parameters.position))
     limits = np.array([p.bounds for p in model.parameters.free])
     values[free] = np.clip(values[free], limits[:, :1], limits[:, 1:])
-    # A refit whose sd falls to its bound would be mirrored into an absurdly large one, and blow up a projection.
-    # And without random effects, mirrored parameters mostly give a stock that could not have yielded the catches.
-    kept = np.array([p.is_sd or p.scale.is_logit or not model.n_states for p in model.parameters.free])[:, None]
-    working = np.vstack([np.where(kept, found.theta, theta), fit.states + data.states - found.states])
-    return values, working, found
+    return values
+
+
+def _parametric(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.ndarray, Optima]:
+    """Each replicate has its own true states, so its error is what counts. Its priors lie around its truth."""
+    fit, seed = shared
+    model, parameters, noise = fit.model, fit.model.parameters, Noise(seed, chunk)
+    data = simulate_data(fit, fit.theta, noise, "harvest")
+    truth = model.values(fit.theta, data.states, {**fit.inputs, **data.inputs})
+    informed = truth[model.quantities.rows([p.name for p in parameters.informed])]
+    changes = {**data.inputs, **parameters.draw_priors(noise, informed)}
+    found = refit(fit, changes, (fit.theta, data.states))
+    with np.errstate(all="ignore"):
+        values = _mirrored(fit, truth, refitted_values(fit, found, changes), found.theta)
+    # Without random effects, mirrored parameters mostly give a stock that could not have yielded the catches.
+    # And a logit is all but infinite at a bound, so its mirror image would be at the other.
+    kept = np.array([[p.scale.is_logit or not model.n_states] for p in parameters.free])
+    theta = np.where(kept, found.theta, np.clip(2 * fit.theta - found.theta, parameters.lower, parameters.upper))
+    # A refit's sd is often far too low, and its mirror image far too high. Future errors take the estimates.
+    theta = np.where([[p.is_of_errors] for p in parameters.free], fit.theta, theta)
+    return values, np.vstack([theta, fit.states + data.states - found.states]), found
 
 
 def bootstrap(
@@ -49,6 +65,8 @@ def bootstrap(
 ) -> Result:
     refuse_too_many(fit.model, replicates, "--replicates")
     method = method or ("parametric" if len(fit.states) else "residual")
+    if method == "parametric":
+        fit.model.require_likelihood("--method parametric", "Use --method residual.")
     values, working = np.empty((len(fit.values), replicates)), np.empty((len(fit.theta) + len(fit.states), replicates))
     converged = np.empty(replicates, dtype=bool)
     chunks, sizes = chunks_of(fit, replicates)
@@ -68,6 +86,11 @@ def bootstrap(
         )
     if bound := [f"{name} in {n}" for name, n in zip(fit.model.parameters.position, at_bound, strict=True) if n]:
         notes.append(f"Refits ended at a bound: {', '.join(bound)}. The tails of those parameters reflect the bounds.")
+    if method == "residual" and len(fit.states):
+        notes.append(
+            "The residual bootstrap draws no new process errors, and the fitted ones have shrunk the residuals. "
+            "Its intervals are too narrow for this model; use --method parametric."
+        )
     labels = pd.DataFrame({"draw": np.arange(1, replicates + 1), "converged": converged})
     summary = {"method": method, "replicates": replicates, "failed": failed, "seed": seed}
     return Result(draw_tables(fit, values, labels), summary, notes, {"working": working})

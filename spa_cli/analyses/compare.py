@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from spa_cli.analyses.compare_cases import case_influence
 from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.result import Result
@@ -12,24 +13,30 @@ from spa_cli.analyses.result import Result
 def _likelihood(fit: Fit) -> tuple:
     """What must be the same for two objectives to be likelihoods of the same data."""
     model = fit.model
-    data = sorted(
-        map(str, model.observations.assign(value=model.observations["value"].map("{:.9g}".format)).to_numpy())
+    observed = model.observations.assign(
+        value=model.observations["value"].map("{:.9g}".format), weight=model.observation_weights(model.inputs)[:, 0]
     )
-    weights = sorted((name, series.weight) for name, series in model.stock.series.items())
-    others = sorted((name, x.round(9).tobytes()) for name, x in model.inputs.items() if name == "shares")
-    catch = model.stock.catch.round(9).tobytes()
-    forms = model.likelihood_form()
-    return data, weights, others, catch, forms
+    data = sorted(map(str, observed[observed["weight"] > 0].to_numpy().tolist()))
+    others = [x.round(9).tobytes() for name, x in model.inputs.items() if name == "shares"]
+    return data, others, model.stock.catch.round(9).tobytes(), model.likelihood_form()
+
+
+def _priors(fit: Fit) -> dict[str, tuple]:
+    """Those that AIC counts. It leaves out the priors on fixed parameters."""
+    parameters = fit.model.parameters
+    terms = {p.name: (p.prior, p.vague_prior, p.penalty) for p in [*parameters.free, *parameters.derived]}
+    return {name: own for name, own in terms.items() if any(own)}
 
 
 def _why_no_aic(fits: list[Fit]) -> str | None:
+    if not all(fit.model.likelihood for fit in fits):
+        return "not all of these models have a likelihood"
     if any(_likelihood(fit) != _likelihood(fits[0]) for fit in fits):
         return "their likelihoods do not cover the same data with the same weights"
     if any(fit.model.settings.index_likelihood == "trimmed" for fit in fits):
         return "a trimmed fit chooses its own data"
-    priors = [{p.name: p.prior for p in fit.model.parameters.all if p.prior is not None} for fit in fits]
-    if any(own != priors[0] for own in priors):
-        return "their objectives hold different priors"
+    if any(_priors(fit) != _priors(fits[0]) for fit in fits):
+        return "their objectives hold different priors or penalties"
     return None if all(fit.converged for fit in fits) else "not all have converged"
 
 
@@ -54,6 +61,7 @@ def compare(fits: Mapping[str, Fit], influence: Mapping[tuple[str, str], pd.Data
         "status": tables["series"][tables["series"]["year"] == last],
         "fit": overview.assign(delta_aic=overview["aic"] - overview["aic"].min()),
     }
+    tables |= case_influence(fits)
     if influence:
         tables["sensitivity"] = stacked(influence, ["config", "scheme"])
     notes = [f"AIC is not shown, as {reason}."] if reason else []

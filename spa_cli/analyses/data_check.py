@@ -2,12 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
+from spa_cli.analyses.checks import LEVEL, check_table, input_checks
 from spa_cli.analyses.result import Result
 from spa_cli.stock.stock import Stock
 
 LAGS = range(11)
 FEWEST_PAIRS = 5
+SURROGATES = 1999
+CONTRAST = ["index", "lag", "correlation", "r_squared", "pairs", "threshold", "strongest_negative", "p_value"]
 
 
 def data_tables(stock: Stock) -> dict[str, pd.DataFrame]:
@@ -19,37 +23,53 @@ def data_tables(stock: Stock) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _unrelated(index: np.ndarray) -> np.ndarray:
+    """Series with the mean, variance and autocorrelation of the index, that know nothing of the catch.
+
+    Each gives the index's cosine components signs at random. Those components are independent in white noise, in a
+    random walk and in their sum, and nearly so in any autoregression. Fourier phases would join a trend's two ends.
+    """
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (SURROGATES, len(index)))
+    return fft.idct(signs * fft.dct(index, norm="ortho"), norm="ortho")
+
+
+def _lags(index: pd.Series, catch: pd.Series) -> pd.DataFrame | None:
+    both = index.index.intersection(catch.index)
+    if len(both) < FEWEST_PAIRS or not (index[both].std() > 0 and catch[both].std() > 0):
+        return None
+    y, x = ((s[both] - s[both].mean()) / s[both].std(ddof=0) for s in (index, catch))
+    rows, weights = [], []
+    for lag in LAGS:
+        earlier = x.reindex(both - lag).to_numpy()
+        pairs = np.array([earlier, y])[:, np.isfinite(earlier)]
+        if pairs.shape[1] >= FEWEST_PAIRS and (pairs.std(axis=1) > 0).all():
+            weights.append(np.nan_to_num(earlier) / len(both))
+            rows.append((lag, weights[-1] @ y, np.corrcoef(pairs)[0, 1] ** 2, pairs.shape[1]))
+    table = pd.DataFrame(rows, columns=["lag", "correlation", "r_squared", "pairs"])
+    lowest, by_chance = table["correlation"].min(), (_unrelated(y.to_numpy()) @ np.transpose(weights)).min(axis=1)
+    return table.assign(
+        threshold=-np.quantile(by_chance, LEVEL),
+        strongest_negative=(table["correlation"] == lowest) & (lowest < 0),
+        p_value=(1 + (by_chance <= lowest + 1e-12).sum()) / (1 + SURROGATES),
+    )
+
+
 def contrast(stock: Stock) -> pd.DataFrame:
     """Each index, summed over its ages, against the catch `lag` years before (Haddon).
 
     `correlation` is the usual cross-correlation, on the means and variances of all years that have both, which
-    discounts long lags. `r_squared` is that of a regression on the lagged pairs alone.
+    discounts long lags. `r_squared` is that of a regression on the lagged pairs alone. An unrelated series falls
+    below minus `threshold`, at one lag or another, 1 time in 20; `p_value` is how often it falls as low as this one.
     """
-    catch, rows = pd.Series(stock.catch, index=stock.years).dropna(), []
+    catch, parts = pd.Series(stock.catch, index=stock.years).dropna(), []
     for name, own in stock.indices.groupby("index", sort=False):
-        index = own.groupby("year")["value"].sum()
-        both = index.index.intersection(catch.index)
-        if len(both) < FEWEST_PAIRS or not (index[both].std() > 0 and catch[both].std() > 0):
-            continue
-        y, x = ((s[both] - s[both].mean()) / s[both].std(ddof=0) for s in (index, catch))
-        for lag in LAGS:
-            earlier = x.reindex(both - lag).to_numpy()
-            pairs = np.array([earlier, y])[:, np.isfinite(earlier)]
-            if pairs.shape[1] >= FEWEST_PAIRS and (pairs.std(axis=1) > 0).all():
-                rows.append(
-                    (
-                        name,
-                        lag,
-                        pairs[0] @ pairs[1] / len(both),
-                        np.corrcoef(pairs)[0, 1] ** 2,
-                        pairs.shape[1],
-                        len(both),
-                    )
-                )
-    table = pd.DataFrame(rows, columns=["index", "lag", "correlation", "r_squared", "pairs", "years"])
-    table["threshold"] = 1.96 / np.sqrt(table.pop("years").astype(float))
-    lowest = table.groupby("index", sort=False)["correlation"].transform("min")
-    return table.assign(strongest_negative=(table["correlation"] == lowest) & (lowest < 0))
+        # Effort rises with the catch, and is no measure of the stock.
+        if (
+            stock.series[name].kind != "effort"
+            and (lags := _lags(own.groupby("year")["value"].sum(), catch)) is not None
+        ):
+            parts.append(lags.assign(index=name)[CONTRAST])
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=CONTRAST)
 
 
 def check_data(stock: Stock) -> Result:
@@ -67,4 +87,5 @@ def check_data(stock: Stock) -> Result:
     columns = ["values", "first_year", "last_year", "first_age", "last_age"]
     series = pd.DataFrame(read, columns=["series", *columns]).astype(dict.fromkeys(columns, "Int64"))
     summary = {"model": stock.config.model.type, "n_index": len(stock.indices), "last_year": int(stock.years[-1])}
-    return Result({"series": series, "contrast": contrast(stock), **tables}, summary)
+    checks = check_table(input_checks(stock)).drop(columns="holm")
+    return Result({"series": series, "contrast": contrast(stock), "checks": checks, **tables}, summary)

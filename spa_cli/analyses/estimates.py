@@ -6,33 +6,19 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from spa_cli.analyses.checks import fit_checks, residual_checks
+from spa_cli.analyses.checks import check_table, fit_checks
 from spa_cli.analyses.data_check import data_tables
 from spa_cli.analyses.fit import Fit, mean_square
+from spa_cli.analyses.intervals import Z95 as Z95
+from spa_cli.analyses.intervals import intervals, limits, multiplier, regions, sample_sizes, standard_errors
+from spa_cli.analyses.residual_checks import residual_checks
 from spa_cli.analyses.residuals import residual_table
 from spa_cli.analyses.result import Result
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join
 from spa_cli.models.base import AtAge
 from spa_cli.models.parts import densities, priors
-
-Z95 = 1.959963984540054
-
-
-def standard_errors(fit: Fit, variance: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(variance, 0)) if fit.converged else np.full(len(variance), np.nan)
-
-
-def intervals(fit: Fit, rows: np.ndarray) -> np.ndarray:
-    """Estimate, se and 95% limits for these rows of the quantities. The limits are symmetric on the working scale."""
-    quantities, estimate, se = fit.model.quantities, fit.values, np.full(len(fit.values), np.nan)
-    with np.errstate(all="ignore"):
-        g = fit.local.linearise(lambda theta, states, inputs: fit.model.values(theta, states, inputs)[rows])
-        se[rows] = standard_errors(fit, fit.local.variance(g))
-        half = Z95 * se / quantities.by_scale("slope", estimate)
-        centre = quantities.by_scale("working", estimate)
-        limits = [np.where(se == 0, estimate, quantities.by_scale("natural", centre + x)) for x in (-half, half)]
-    return np.array([estimate, se, *limits])[:, rows]
+from spa_cli.models.parts.units import unit_of
 
 
 def quantity_table(fit: Fit) -> pd.DataFrame:
@@ -45,6 +31,7 @@ def quantity_table(fit: Fit) -> pd.DataFrame:
     }
     table = quantities.table.assign(estimate=estimate, se=se, lower=lower, upper=upper)
     table["status"] = [status.get(name, "derived") for name in table["name"]]
+    table["unit"] = [unit_of(name, fit.model.stock.config.units) for name in table["quantity"]]
     table.loc[table["status"].isin(["fixed", "at_bound"]), ["se", "lower", "upper"]] = np.nan
     return table
 
@@ -56,22 +43,26 @@ def _at_age(fit: Fit) -> pd.DataFrame:
     def flat(theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:
         return join(*(x.values.reshape(-1, x.values.shape[-1]) for x in tables(theta, states, inputs).values()))
 
-    columns = ["quantity", "year", "age", "sex", "estimate", "se"]
+    columns = ["quantity", "year", "age", "sex", "estimate", "se", "lower", "upper"]
     with np.errstate(all="ignore"):
-        parts = [
-            pd.DataFrame(product(*x.labels.values()), columns=list(x.labels)).assign(quantity=name)
-            for name, x in tables(fit.theta, fit.states, fit.inputs).items()
-        ]
-        if not parts:
+        if not (own := tables(fit.theta, fit.states, fit.inputs)):
             return pd.DataFrame(columns=columns)
-        g = fit.local.linearise(flat)
-    table = pd.concat(parts, ignore_index=True).assign(estimate=g.value, se=standard_errors(fit, fit.local.variance(g)))
-    return table.reindex(columns=columns).astype({"year": "Int64", "age": "Int64"})
+        estimate = flat(fit.theta, fit.states, fit.inputs)[:, 0]
+        known = fit.converged and fit.model.likelihood
+        se = standard_errors(fit, fit.local.linearise(flat)) if known else np.full(len(estimate), np.nan)
+    parts, reach = [], multiplier(fit)
+    for name, x in own.items():
+        part = pd.DataFrame(product(*x.labels.values()), columns=list(x.labels))
+        (values, estimate), (errors, se) = np.split(estimate, [len(part)]), np.split(se, [len(part)])
+        lower, upper = limits(x.scale, values, reach * errors)
+        parts.append(part.assign(quantity=name, estimate=values, se=errors, lower=lower, upper=upper))
+    return pd.concat(parts, ignore_index=True).reindex(columns=columns).astype({"year": "Int64", "age": "Int64"})
 
 
 def _correlation(fit: Fit) -> pd.DataFrame:
-    names = [p.name for p, held in zip(fit.model.parameters.free, fit.held, strict=True) if not held]
-    covariance = fit.local.covariance[np.ix_(~fit.held, ~fit.held)]
+    shown = np.flatnonzero(~fit.held & fit.model.likelihood)
+    names = [fit.model.parameters.free[k].name for k in shown]
+    covariance = fit.local.covariance[np.ix_(shown, shown)]
     sd = np.sqrt(np.diag(covariance))
     return pd.DataFrame(covariance / np.outer(sd, sd), index=pd.Index(names, name="quantity"), columns=names)
 
@@ -105,18 +96,18 @@ def describe_fit(fit: Fit) -> Result:
     """All that `spa fit` writes."""
     model, table = fit.model, quantity_table(fit)
     is_series, numbers = table["kind"] == "series", ["estimate", "se", "lower", "upper"]
-    residuals, correlation = residual_table(fit), _correlation(fit)
-    checks = [*fit_checks(fit, table, correlation), *residual_checks(residuals, one_step=bool(len(fit.states)))]
+    residuals = residual_table(fit)
     with np.errstate(all="ignore"):
         own_tables = model.tables(*model.history(fit.theta, fit.states, fit.inputs))
     tables = {
-        "estimates": table.loc[~is_series, ["quantity", *numbers, "status"]].reset_index(drop=True),
-        "series": table.loc[is_series, ["quantity", "year", *numbers]].reset_index(drop=True),
+        "estimates": table.loc[~is_series, ["quantity", *numbers, "status", "unit"]].reset_index(drop=True),
+        "series": table.loc[is_series, ["quantity", "year", *numbers, "unit"]].reset_index(drop=True),
         "at_age": _at_age(fit),
         "residuals": residuals,
-        "correlation": correlation.reset_index(),
-        "checks": pd.DataFrame(checks, columns=["check", "passed", "value", "advice"]),
-        "starts": fit.starts,
+        "correlation": _correlation(fit).reset_index(),
+        "regions": regions(fit),
+        "checks": check_table(fit_checks(fit, table), residual_checks(fit, residuals)),
+        "starts": fit.starts if model.likelihood or fit.starts is None else fit.starts.assign(objective=np.nan),
         "priors": _priors(fit, table),
         **data_tables(model.stock),
         **own_tables,
@@ -137,8 +128,15 @@ def describe_fit(fit: Fit) -> Result:
         "model": model.settings.type,
         "last_year": int(model.years[-1]),
         "problem": fit.problem,
+        **model.summary(),
     }
     notes = [f"{n_trimmed} index values are trimmed; they have weight 0 in residuals.csv."] if n_trimmed else []
+    n, p = sample_sizes(fit)
+    if model.settings.intervals == "small_sample" and n <= p:
+        notes.append(
+            f"`intervals: small_sample` needs more observations ({n}) than parameters ({p}). The intervals use "
+            "1.96 standard errors, and are too narrow. Fix some parameters."
+        )
     if missing := table.loc[(table["kind"] == "derived") & table["estimate"].isna(), "name"].tolist():
         notes.append(f"This stock has no finite {' or '.join(missing)}.")
     return Result(tables, summary, notes)

@@ -90,6 +90,7 @@ def _notes(fit: Fit, theta: np.ndarray, table: pd.DataFrame, wanted: float) -> l
 
 def count_chains(model: Model, draws: int, chains: int | None) -> int:
     """The chains to run. It needs no fit, so counts that cannot work are refused before there is one."""
+    model.require_likelihood("MCMC")
     refuse_too_many(model, draws, "--draws", copies=2)
     most = np.clip(model.layout.batch, 4, 32) if model.layout else 40
     count = chains or int(np.clip(draws // 50, 2, most))
@@ -109,7 +110,7 @@ def sample_posterior(
     workers: Workers = LOCAL,
 ) -> Result:
     """`draws` are kept from all chains together. Without `thin`, the run doubles until a third are effective."""
-    size, batch, count = len(fit.theta), fit.model.objective.batch, count_chains(fit.model, draws, chains)
+    count, size, batch = count_chains(fit.model, draws, chains), len(fit.theta), fit.model.objective.batch
     kept = -(-draws // count)
     most_thin = thin or (int(np.clip(batch // 4, 4, 32)) if len(fit.states) else 256)
     window = int(np.clip(kept * most_thin // 40, 20, 500))

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.analyses.fit import Fit
-from spa_cli.analyses.search import residuals
-from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.errors import InputError
 from spa_cli.models.parts.indices import catchability_names
@@ -26,15 +24,22 @@ class Replicates:
 
 
 def resample(fit: Fit, noise: Noise) -> Replicates:
-    """Raw log residuals, drawn with replacement within each series and age, added to the fitted values."""
+    """Raw residuals, drawn with replacement within each series and age, added to the fitted values.
+
+    Each prior gets a new centre, around the stated one.
+    """
     model = fit.model
-    residual = residuals(model, fit.theta, fit.states, fit.inputs)[0][:, 0]
+    residual = model.residuals(fit.theta, fit.states, fit.inputs)[0][:, 0]
     group = pd.factorize(np.array(catchability_names(model.observations)))[0]
-    sizes = np.bincount(group)
+    # The fit has not heeded an observation of weight 0, so its residual is none of the model's.
+    heeded = model.observation_weights(model.inputs)[:, 0] > 0
+    pool = np.flatnonzero(heeded | (np.bincount(group, heeded) == 0)[group])
+    sizes = np.bincount(group[pool])
     place = (np.cumsum(sizes) - sizes)[group, None] + (noise.uniform(len(group)) * sizes[group, None]).astype(int)
-    drawn = residual[np.argsort(group, kind="stable")][place]
+    drawn = residual[pool[np.argsort(group[pool], kind="stable")]][place]
     other = model.draw_other_data(model.history(fit.theta, fit.states, fit.inputs)[1], noise, False)
-    return Replicates(fit.states, {"log_observed": fit.inputs["log_observed"] - residual[:, None] + drawn, **other})
+    observed = model.log_observed(model.predict(fit.theta, fit.states, fit.inputs).log_fitted, drawn)
+    return Replicates(fit.states, {"log_observed": observed, **other, **model.parameters.draw_priors(noise)})
 
 
 def _histories(fit: Fit, theta: np.ndarray, noise: Noise, hold: str) -> Replicates:
@@ -69,9 +74,7 @@ def simulate_data(fit: Fit, theta: np.ndarray, noise: Noise, hold: str, as_table
         truth = _histories(fit, theta, noise, hold)
     at = (theta, truth.states, {**model.inputs, **truth.inputs})
     prediction = model.predict(*at)
-    errors = noise.normal(len(model.observations))
-    if model.indices.df is not None:
-        errors[: model.n_index] = noise.student_t(model.indices.df, model.n_index)
-    observed = lanes.spread(prediction.log_fitted, len(noise)) + prediction.sd * errors
+    errors = model.draw_errors(model.parameters.natural(theta), noise)
+    observed = model.log_observed(prediction.log_fitted, prediction.sd * errors)
     other = model.draw_other_data(model.history(*at)[1], noise, as_tables)
     return Replicates(truth.states, {**truth.inputs, "log_observed": observed, **other}, truth.redrawn)

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from spa_cli.analyses.estimates import intervals
 from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.influence import percent
+from spa_cli.analyses.intervals import intervals
 from spa_cli.analyses.refit import chunks_of, refit
 from spa_cli.analyses.replicates import simulate_data
 from spa_cli.analyses.result import Result
@@ -21,6 +21,7 @@ from spa_cli.stock.stock import Stock
 
 def given_values(model: Model, values: Mapping[str, float]) -> np.ndarray:
     """Working parameters, NaN where none is given. A bare name sets a whole family, and a member's own name wins."""
+    model.require_likelihood("`spa simulate`")
     free = model.parameters.free
     theta = np.full((len(free), 1), np.nan)
     for name, value in sorted(values.items(), key=lambda item: "[" in item[0]):

@@ -12,7 +12,7 @@ from spa_cli.analyses.profile import profile
 from spa_cli.analyses.project import project
 from spa_cli.analyses.residuals import residual_table
 from spa_cli.analyses.simulate import self_test
-from spa_cli.stock.config.options import ProjectOptions
+from spa_cli.stock.config.advice import ProjectOptions
 
 KNOWN_STOCK = ("parameters.r.fixed=0.36", "parameters.K.fixed=2830")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
 
 from spa_cli.engine.lanes import Array, Inputs, column, count, spread
@@ -38,6 +39,8 @@ class Parameter:
     """As declared, the model's default. A stated prior replaces it, and `prior: none` takes it away."""
     vague_prior: Prior | None = None
     """Applies besides, unless `prior` is lognormal. It says next to nothing, so no bootstrap draws it again."""
+    penalty: float = 0.0
+    """The power of an sd that multiplies the likelihood."""
     derived: bool = False
     """Whether it is no parameter, but a quantity of `Model.report` that may take a prior."""
 
@@ -49,8 +52,15 @@ class Parameter:
     def is_sd(self) -> bool:
         return self.family.startswith("sd_")
 
+    @property
+    def is_of_errors(self) -> bool:
+        """Whether it is an sd or a correlation."""
+        return self.is_sd or self.family.startswith("ar_") or "correlation" in self.family
+
     def prior_density(self, value: Array, shift: Array = 0.0) -> Array:
         total = 0.0 if self.prior is None else priors.density(self.prior, value, shift)
+        if self.penalty and self.fixed is None:
+            total = total - self.penalty * anp.log(value)
         if self.vague_prior is None or (self.prior is not None and self.prior.dist == "lognormal"):
             return total
         return total + priors.density(self.vague_prior, value)
@@ -76,6 +86,8 @@ def _configured(parameter: Parameter, stock: Stock) -> Parameter:
 
     if parameter.derived and (spec.start, spec.bounds, spec.fixed) != (None, None, None):
         raise refuse(f"{parameter.name} is derived from the parameters, and takes only a prior. A narrow one holds it")
+    if spec.penalty and not parameter.is_sd:
+        raise refuse(f"a penalty keeps an sd off 0, and {parameter.name} is none; give it a prior or bounds instead")
     scale = parameter.scale
     given = spec.bounds or (None, None)
     low, high = (default if bound is None else bound for default, bound in zip(parameter.bounds, given, strict=True))
@@ -109,7 +121,8 @@ def _configured(parameter: Parameter, stock: Stock) -> Parameter:
         with np.errstate(all="ignore"):
             if prior is not None and not np.isfinite(priors.density(prior, np.float64(spec.fixed))):
                 raise refuse(f"its prior gives the fixed value {spec.fixed:g} no density; write `prior: none`")
-    return replace(parameter, bounds=(low, high), start=spec.start, fixed=spec.fixed, prior=prior)
+    penalty = (spec.penalty or 0.0) * stock.config.model.priors
+    return replace(parameter, bounds=(low, high), start=spec.start, fixed=spec.fixed, prior=prior, penalty=penalty)
 
 
 class ParameterSet:
@@ -183,7 +196,7 @@ class ParameterSet:
         total, rows = 0.0, {p.name: k for k, p in enumerate(self.informed)}
         for name, members in groupby([*self.all, *self.derived], lambda p: p.family):
             for k, p in enumerate(members if name in values else ()):
-                if p.prior or p.vague_prior:
+                if p.prior or p.vague_prior or p.penalty:
                     shift = w["prior_shift"][rows[p.name]] if w and p.name in rows else 0.0
                     total = total + p.prior_density(values[name] if p.member is None else values[name][k], shift)
         return total
@@ -204,9 +217,14 @@ class ParameterSet:
         return {"prior_shift": np.array(shifts)} if shifts else {}
 
     def log_jacobian(self, theta: np.ndarray) -> np.ndarray:
-        """What turns the priors on natural values into densities on the working scale, for sampling."""
+        """What turns the priors on natural values into densities on the working scale, for sampling.
+
+        A sample integrates over the other parameters, for which most of a penalty stands in. So it keeps one power
+        of it, which is a flat prior on the sd itself.
+        """
         total = np.zeros(theta.shape[1])
         for p, x in zip(self.free, theta, strict=True):
+            total -= max(p.penalty - 1, 0) * x
             if p.prior is not None:
                 value = p.scale.natural(x)
                 total += np.log(p.scale.slope(value) / (value if priors.is_of_the_log(p.prior) else 1))

@@ -4,6 +4,7 @@ import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
+from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import log_gamma
 from spa_cli.models.parts import densities
@@ -34,9 +35,10 @@ class Compositions:
         return anp.sum(constant - hits * anp.log(fitted) - misses * anp.log1p(-fitted), axis=(1, 2))
 
     def draw(self, fitted: np.ndarray, noise: Noise, as_tables: bool) -> Inputs:
-        """A normal share is drawn from its own density, and may be negative. A table needs a true sample."""
+        """A normal share is drawn with the variance of the fitted one, and may be negative. A table needs a sample."""
         if self.normal and not as_tables:
-            return {"shares": fitted + self.inputs["share_sd"] * noise.normal(*fitted.shape[:-1])}
+            sd = lanes.spread(self._as_inputs(fitted)["share_sd"], len(noise))
+            return {"shares": fitted + sd * noise.normal(*fitted.shape[:-1]), "share_sd": sd}
         return self._as_inputs(noise.shares(self.size.mean(axis=(1, 2, 3)), fitted))
 
     @staticmethod

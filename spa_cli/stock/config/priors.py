@@ -61,6 +61,9 @@ class ParameterSpec(Section):
         None
     )
 
+    penalty: Annotated[float, Field(ge=0, le=10)] | None = None
+    """For an sd: the likelihood is multiplied by this power of it, which keeps its estimate off 0."""
+
     @model_validator(mode="after")
     def _start_within_bounds(self) -> Self:
         lower, upper = self.bounds or (None, None)

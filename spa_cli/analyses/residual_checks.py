@@ -1,0 +1,221 @@
+"""Tests of each series' residuals. The value of each is a p-value, and under the model it fails 1 time in 20.
+
+A test that the fit itself would make pass is left out: that of bias where q is estimated, and that of spread where a
+series has an estimated sd of its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spa_cli.analyses.checks import LEVEL, Check, check, observation_sds
+from spa_cli.analyses.fit import Fit
+from spa_cli.models.parts.indices import catchability_names
+
+FEWEST_RESIDUALS = 5
+LEAST_FREEDOM = 0.9
+"""The degrees of freedom that a test of spread needs. Two values and an estimated q leave nearly 1."""
+
+
+def bias_test(x: np.ndarray, left: float = 1.0) -> float:
+    """Student's test that the mean is 0. `left` is the share of the mean's variance that the fit leaves in it."""
+    return 2 * special.stdtr(len(x) - 1, -abs(x.mean()) * np.sqrt(len(x) / left) / x.std(ddof=1))
+
+
+def runs_test(x: np.ndarray) -> float:
+    """Wald and Wolfowitz's test for too few runs of one sign, by its normal approximation."""
+    signs = x > 0
+    n, mixed = len(x), 2 * int(signs.sum()) * int((~signs).sum())
+    if not mixed:
+        return 2.0 ** (1 - n)
+    runs = 1 + (signs[1:] != signs[:-1]).sum()
+    return special.ndtr((runs - 1 - mixed / n) / np.sqrt(mixed * (mixed - n) / (n**2 * (n - 1))))
+
+
+def autocorrelations(x: np.ndarray) -> np.ndarray:
+    """At up to four lags."""
+    centred = x - x.mean()
+    return np.array([centred[k:] @ centred[:-k] for k in range(1, min(4, len(x) // 3) + 1)]) / (centred @ centred)
+
+
+def ljung_box_test(x: np.ndarray, fitted: int = 0) -> float:
+    """`fitted` degrees of freedom are taken off."""
+    n, correlations = len(x), autocorrelations(x)
+    lags = np.arange(1, len(correlations) + 1)
+    return special.chdtrc(max(len(lags) - fitted, 1), n * (n + 2) * (correlations**2 / (n - lags)).sum())
+
+
+def shapiro_wilk_test(x: np.ndarray) -> float:
+    from scipy.stats import shapiro  # slow to import, and only a fit needs it
+
+    return shapiro(x).pvalue
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A sum of squared standardised residuals, and its degrees of freedom."""
+
+    squares: float
+    freedom: float
+
+    @property
+    def sd(self) -> float:
+        return np.sqrt(self.squares / self.freedom)
+
+    def test(self, others: "Spread | None" = None) -> float:
+        """Two-sided: against an sd of 1, or against the others with which it shares an estimated one."""
+        if others is None:
+            below = special.chdtr(self.freedom, self.squares)
+            return 2 * min(below, special.chdtrc(self.freedom, self.squares))
+        ratio = (self.sd / others.sd) ** 2
+        return 2 * min(tail(self.freedom, others.freedom, ratio) for tail in (special.fdtr, special.fdtrc))
+
+
+def bartlett_test(spreads: list[Spread]) -> float:
+    """That all have one sd."""
+    squares, freedom = np.array([(x.squares, x.freedom) for x in spreads]).T
+    statistic = freedom @ np.log(squares.sum() / freedom.sum() * freedom / squares)
+    correction = 1 + ((1 / freedom).sum() - 1 / freedom.sum()) / (3 * (len(spreads) - 1))
+    return special.chdtrc(len(spreads) - 1, max(statistic, 0) / correction)
+
+
+class _Residuals:
+    """Those with any weight, as values that are standard normal under the model."""
+
+    def __init__(self, fit: Fit, table: pd.DataFrame) -> None:
+        model, one_step = fit.model, bool(len(fit.states))
+        self.fit, self.table, self.one_step = fit, table, one_step
+        self.keys = model.declaration.keys("model")
+        self.is_index = np.arange(len(table)) < model.n_index
+        self.values = table["one_step" if one_step else "standardised"].to_numpy(dtype=float, copy=True)
+        if (df := model.indices.df) is not None:
+            # A one-step residual is in units of the errors' sd, and an ordinary one in units of their scale.
+            t = self.values[self.is_index] * (np.sqrt(df / (df - 2)) if one_step and df > 2 else 1)
+            self.values[self.is_index] = -np.sign(t) * special.ndtri(special.stdtr(df, -np.abs(t)))
+        self.used = (table["weight"].to_numpy() > 0) & np.isfinite(self.values)
+        names = np.array(catchability_names(table.rename(columns={"series": "index"})))
+        self.series = {name: np.flatnonzero((names == name) & self.used) for name in dict.fromkeys(names[self.used])}
+        self.robust = self.is_index & (model.settings.index_likelihood in ("trimmed", "least_median"))
+        """Where the fit expects outliers, and has no density for them."""
+        self.freedom = 1 - table["leverage"].to_numpy(dtype=float)
+        if one_step:
+            for name, rows in self.series.items():
+                self.freedom[rows] = 1 - (self.is_index[rows[0]] and not self.has_fixed_q(name)) / len(rows)
+
+    def has_fixed_q(self, name: str) -> bool:
+        return any(p.member == name and p.fixed is not None for p in self.fit.model.parameters.families.get("q", []))
+
+    def spread(self, rows: np.ndarray) -> Spread:
+        return Spread(float((self.values[rows] ** 2).sum()), float(self.freedom[rows].sum()))
+
+    def bias_left(self, rows: np.ndarray) -> float:
+        """The share of a shift in these observations that stays in their residuals. The stock's scale takes some."""
+        fit = self.fit
+        mean = fit.local.linearise(lambda *at: fit.model.predict(*at).log_fitted[rows].mean(axis=0, keepdims=True))
+        return 1 - float(fit.local.response(mean, "log_observed")[0, rows].sum())
+
+
+def _pattern_tests(residuals: _Residuals, name: str, rows: np.ndarray) -> Iterator[Check]:
+    model, x, is_index = residuals.fit.model, residuals.values[rows], residuals.is_index[rows[0]]
+    p_values = {"runs": runs_test(x), "ljung_box": ljung_box_test(x, model.ljung_box_fitted)}
+    if not residuals.robust[rows[0]]:
+        p_values["shapiro_wilk"] = shapiro_wilk_test(x)
+    if model.residual_tests is not None:
+        p_values = {test: p for test, p in {"bias": bias_test(x), **p_values}.items() if test in model.residual_tests}
+    elif model.likelihood and residuals.has_fixed_q(name) and (left := residuals.bias_left(rows)) > LEVEL:
+        p_values = {"bias": bias_test(x, 1.0 if residuals.one_step else left), **p_values}
+    heavier = "index_likelihood" in residuals.keys and model.indices.df is None
+    advice = {
+        "bias": "The residuals do not centre on 0. Check any fixed q, and look for a conflict with other series.",
+        "runs": "The residuals keep their sign in runs. Catchability may have changed; see `spa retro --influence`.",
+        "ljung_box": "The residuals are autocorrelated, so the intervals are probably too narrow.",
+        "shapiro_wilk": "The residuals are not normal. Look for outliers"
+        + (", or try `index_likelihood: student_t`." if heavier else " with `spa influence --scheme deletion`."),
+    }
+    if not is_index:
+        advice |= {
+            "bias": "The catches lie mostly on one side of their predictions, as when fishing has a trend.",
+            "runs": "The catch residuals keep their sign in runs. The fishery, or its reporting, may have changed.",
+            "shapiro_wilk": "The catch residuals are not normal. Check the years in which the catch jumps.",
+        }
+    if autocorrelations(x)[0] < 0:
+        advice["ljung_box"] = "The residuals alternate in sign. Look for something that differs in every other year."
+    for test, p_value in p_values.items():
+        yield check(f"{test}[{name}]", p_value >= LEVEL, p_value, advice[test])
+
+
+def _spread_advice(residuals: _Residuals, rows: np.ndarray, wide: bool, shared: bool) -> str:
+    way, heed = ("more", "too much") if wide else ("less", "too little")
+    is_index, index_sd = residuals.is_index[rows[0]], residuals.fit.model.settings.index_sd
+    choice = is_index and "index_sd" in residuals.keys
+    if not shared:
+        result = "too narrow" if wide else "wider than they need be"
+        remedy = "Use `index_sd: per_index` or `shared`" if choice and index_sd == "given" else "Change that sd"
+        return f"The residuals scatter {way} than their stated sd allows, so the intervals are {result}. {remedy}."
+    if choice and index_sd == "shared" and pd.isna(residuals.table["age"].iloc[rows[0]]):
+        remedy = "Use `index_sd: per_index`"
+    elif choice:
+        remedy = "Give that age a `weight` of its own" + (", or leave it out of `ages`" if wide else "")
+    else:
+        remedy = "Give them an sd of their own, if the model has a setting for that"
+    return f"These residuals scatter {way} than the others that share their sd, so the fit heeds them {heed}. {remedy}."
+
+
+def _spread_tests(residuals: _Residuals) -> Iterator[Check]:
+    fit, tested = residuals.fit, residuals.used & ~residuals.robust
+    sds = observation_sds(fit) & ~fit.held
+    group = np.where(sds.any(axis=1), sds.argmax(axis=1), -1)
+    # The one-step error of a catch is mostly the step in fishing, whose sd is estimated.
+    given = tested & (group < 0) & (residuals.is_index | (not residuals.one_step))
+    parts = [(f"spread[{name}]", rows) for name, rows in residuals.series.items() if tested[rows].all()]
+    if sum(given[rows].all() and residuals.is_index[rows[0]] for _, rows in parts) > 1:
+        parts.insert(0, ("spread", np.flatnonzero(given & residuals.is_index)))
+    for name, rows in parts:
+        own, others = residuals.spread(rows), None
+        if not given[rows].all():
+            sharing = tested & (group == group[rows[0]]) & (group >= 0)
+            sharing[rows] = False
+            others = residuals.spread(sharing)
+        if all(x.freedom > LEAST_FREEDOM and x.squares > 1e-12 for x in (own, others or own)):
+            advice = _spread_advice(residuals, rows, own.sd > (others.sd if others else 1), others is not None)
+            yield check(name, (p_value := own.test(others)) >= LEVEL, p_value, advice)
+
+
+def _shared_sd_test(residuals: _Residuals) -> Iterator[Check]:
+    """Whether the indices need sds of their own."""
+    table, rows = residuals.table, residuals.used & residuals.is_index & ~residuals.robust
+    if "index_sd" not in residuals.keys or residuals.fit.model.settings.index_sd != "shared":
+        return
+    spreads = {name: residuals.spread(own.index) for name, own in table[rows].groupby("series", sort=False)}
+    spreads = {name: x for name, x in spreads.items() if x.freedom > LEAST_FREEDOM and x.squares > 1e-12}
+    if len(spreads) < 2:
+        return
+    # With all else held, the gain is that of one step of the EM algorithm, and a refit can only add to it.
+    own = table[rows & table["series"].isin(list(spreads))]
+    squares = own["weight"] * own["standardised"] ** 2 + residuals.one_step * own["leverage"]
+    weights = own.groupby("series")["weight"].sum()
+    gain = weights @ np.log(squares.sum() / weights.sum() * weights / squares.groupby(own["series"]).sum()) / 2
+    tight, *_, loose = sorted(spreads, key=lambda name: spreads[name].sd)
+    advice = (
+        f"The indices need sds of their own: {loose} scatters {spreads[loose].sd / spreads[tight].sd:.1f} times as "
+        f"much as {tight}. Use `index_sd: per_index`"
+    )
+    advice += f", which lowers the objective by about {gain:.0f} or more." if gain >= 1 else "."
+    p_value = bartlett_test(list(spreads.values()))
+    yield check("indices_share_one_sd", p_value >= LEVEL, p_value, advice)
+
+
+def residual_checks(fit: Fit, table: pd.DataFrame) -> Iterator[Check]:
+    """With random effects the ordinary residuals in the `table` are correlated, so its one-step ones serve."""
+    if not fit.converged:
+        return
+    residuals = _Residuals(fit, table)
+    if fit.model.residual_tests is None and fit.model.likelihood:
+        yield from _shared_sd_test(residuals)
+        yield from _spread_tests(residuals)
+    for name, rows in residuals.series.items():
+        if len(rows) >= FEWEST_RESIDUALS and residuals.values[rows].std() > 1e-9:
+            yield from _pattern_tests(residuals, name, rows)
