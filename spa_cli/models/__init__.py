@@ -8,6 +8,7 @@ from spa_cli.models.base import Model
 from spa_cli.models.by_age.separable import Separable
 from spa_cli.models.by_age.vpa import Vpa
 from spa_cli.models.surplus.production import Production
+from spa_cli.models.surplus.spict.model import Spict
 from spa_cli.models.surplus.state_space import StateSpace
 from spa_cli.models.two_sex.age_structured import AgeStructured
 from spa_cli.stock.config.declaration import Declarations
@@ -21,6 +22,7 @@ MODELS: dict[str, type[Model]] = {
     for model in (
         Production,
         StateSpace,
+        Spict,
         Vpa,
         Separable,
         AgeStructured,
