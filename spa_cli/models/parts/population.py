@@ -1,4 +1,4 @@
-"""What a model offers to projections and hindcasts: the stock after its last catch year, stepping forward."""
+"""What a model offers to projections, advice and hindcasts: the stock after its last catch year, stepping forward."""
 
 from abc import ABC, abstractmethod
 
@@ -9,10 +9,11 @@ LARGEST_HARVEST_RATE = 0.95
 
 
 class Population(ABC):
-    """One stock in each lane, at the start of year Y + 1. A `rate` is a harvest rate, or an fbar."""
+    """One stock in each lane, at the start of year Y + 1. A `rate` is a harvest rate, an F or an fbar."""
 
     size_name = "biomass"
     rate_name = "harvest_rate"
+    rate_status_name = "H_Hmsy"
     largest_rate: np.ndarray | float = LARGEST_HARVEST_RATE
     bmsy: np.ndarray
     hmsy: np.ndarray
@@ -36,9 +37,17 @@ class Population(ABC):
     def log_abundance(self, rate: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
         """What these index observations would see this year."""
 
+    def shrink(self, divisor: float) -> None:
+        """Divide the survivors, or the biomass, as the adjustment for a retrospective pattern does."""
+        raise NotImplementedError
+
     def other_series(self) -> dict[str, np.ndarray]:
         """Further measures of the stock at the start of this year."""
         return {}
+
+    def rate_at(self, level: float) -> np.ndarray:
+        """Each lane's rate under a scenario that sets this one."""
+        return np.full(1, level)
 
     def rate_for(self, catch: float) -> np.ndarray:
         """The rate that takes this catch, beyond `largest_rate` if none within it does."""

@@ -24,12 +24,14 @@ class Config(Section):
     model: SerializeAsAny[ModelSpec]
     indices: dict[str, SerializeAsAny[IndexSpec]] = {}
     parameters: dict[str, ParameterSpec] = {}
+    reference_points: advice.ReferencePoints | None = None
 
     fit: options.Options | None = None
     influence: options.InfluenceOptions | None = None
     retro: options.RetroOptions | None = None
     hindcast: options.HindcastOptions | None = None
     boot: options.BootOptions | None = None
+    advise: advice.AdviseOptions | None = None
     project: advice.ProjectOptions | None = None
     profile: options.ProfileOptions | None = None
     mcmc: options.McmcOptions | None = None
