@@ -7,6 +7,7 @@ from typing import Any
 from spa_cli.models.base import Model
 from spa_cli.models.by_age.separable import Separable
 from spa_cli.models.by_age.vpa import Vpa
+from spa_cli.models.by_age.xsa.model import Xsa
 from spa_cli.models.surplus.production import Production
 from spa_cli.models.surplus.spict.model import Spict
 from spa_cli.models.surplus.state_space import StateSpace
@@ -24,6 +25,7 @@ MODELS: dict[str, type[Model]] = {
         StateSpace,
         Spict,
         Vpa,
+        Xsa,
         Separable,
         AgeStructured,
     )
