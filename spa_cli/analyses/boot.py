@@ -1,8 +1,11 @@
 """The residual and the parametric bootstrap."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from spa_cli.analyses.checks import at_lower_bound, penalty_remedy, process_sds
 from spa_cli.analyses.draws import draw_tables, refuse_too_many
 from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.intervals import ceilings
@@ -11,6 +14,7 @@ from spa_cli.analyses.replicates import resample, simulate_data
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import Optima
 from spa_cli.engine.workers import LOCAL, Workers
+from spa_cli.models.base import Model
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.scales import SHARE
 
@@ -35,6 +39,9 @@ def _mirrored(fit: Fit, truth: np.ndarray, refitted: np.ndarray, refitted_theta:
     values = np.where(np.isfinite(tops[0]), tops[0] * SHARE.natural(mirrored), quantities.by_scale("natural", mirrored))
     values = np.where(refitted == truth, fit.values[:, None], values)
     free = quantities.rows(list(model.parameters.position))
+    # An sd of the random effects can fall to 0 in a refit, whose mirror image in the log would have no limit.
+    sds = free[process_sds(fit)]
+    values[sds] = np.where(refitted[sds] < truth[sds], 2 * truth[sds] - refitted[sds], values[sds])
     limits = np.array([p.bounds for p in model.parameters.free])
     values[free] = np.clip(values[free], limits[:, :1], limits[:, 1:])
     return values
@@ -60,13 +67,40 @@ def _parametric(shared: tuple[Fit, int], chunk: range) -> tuple[np.ndarray, np.n
     return values, np.vstack([theta, fit.states + data.states - found.states]), found
 
 
+def choose_method(model: Model, replicates: int, method: str | None) -> str:
+    """It needs no fit, so options that cannot work are refused before there is one."""
+    refuse_too_many(model, replicates, "--replicates")
+    if method == "parametric":
+        model.require_likelihood("--method parametric", "Use --method residual.")
+    return method or ("parametric" if model.n_states else "residual")
+
+
+def _notes(fit: Fit, method: str, converged: np.ndarray, at_bound: np.ndarray) -> Iterator[str]:
+    free = fit.model.parameters.free
+    if failed := int((~converged).sum()):
+        yield (
+            f"{failed} of {len(converged)} replicates did not converge. They are empty rows in draws.csv and are "
+            "left out of the quantiles"
+            + (", which may therefore be too narrow." if failed > 0.025 * len(converged) else ".")
+        )
+    if bound := [f"{p.name} in {n}" for p, n in zip(free, at_bound, strict=True) if n]:
+        yield f"Refits ended at a bound: {', '.join(bound)}. The tails of those parameters reflect the bounds."
+    if method == "residual" and len(fit.states):
+        yield (
+            "The residual bootstrap draws no new process errors, and the fitted ones have shrunk the residuals. "
+            "Its intervals are too narrow for this model; use --method parametric."
+        )
+    elif vanished := [free[k].name for k in np.flatnonzero(process_sds(fit) & at_lower_bound(fit))]:
+        yield (
+            f"The replicates have no error from {' or '.join(vanished)}, which is at its lower bound in the fit, so "
+            f"the intervals are too narrow. {penalty_remedy(vanished)}."
+        )
+
+
 def bootstrap(
     fit: Fit, replicates: int = 1000, method: str | None = None, seed: int = 1, workers: Workers = LOCAL
 ) -> Result:
-    refuse_too_many(fit.model, replicates, "--replicates")
-    method = method or ("parametric" if len(fit.states) else "residual")
-    if method == "parametric":
-        fit.model.require_likelihood("--method parametric", "Use --method residual.")
+    method = choose_method(fit.model, replicates, method)
     values, working = np.empty((len(fit.values), replicates)), np.empty((len(fit.theta) + len(fit.states), replicates))
     converged = np.empty(replicates, dtype=bool)
     chunks, sizes = chunks_of(fit, replicates)
@@ -77,20 +111,8 @@ def bootstrap(
         converged[chunk] = found.converged
         at_bound += (found.held & found.converged).sum(axis=1)
     working[:, ~converged] = np.nan
-    failed, notes = int((~converged).sum()), []
-    if failed:
-        notes.append(
-            f"{failed} of {replicates} replicates did not converge. They are empty rows in draws.csv and are "
-            "left out of the quantiles"
-            + (", which may therefore be too narrow." if failed > 0.025 * replicates else ".")
-        )
-    if bound := [f"{name} in {n}" for name, n in zip(fit.model.parameters.position, at_bound, strict=True) if n]:
-        notes.append(f"Refits ended at a bound: {', '.join(bound)}. The tails of those parameters reflect the bounds.")
-    if method == "residual" and len(fit.states):
-        notes.append(
-            "The residual bootstrap draws no new process errors, and the fitted ones have shrunk the residuals. "
-            "Its intervals are too narrow for this model; use --method parametric."
-        )
     labels = pd.DataFrame({"draw": np.arange(1, replicates + 1), "converged": converged})
-    summary = {"method": method, "replicates": replicates, "failed": failed, "seed": seed}
-    return Result(draw_tables(fit, values, labels), summary, notes, {"working": working})
+    summary = {"method": method, "replicates": replicates, "failed": int((~converged).sum()), "seed": seed}
+    return Result(
+        draw_tables(fit, values, labels), summary, list(_notes(fit, method, converged, at_bound)), {"working": working}
+    )

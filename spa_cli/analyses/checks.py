@@ -60,15 +60,24 @@ def observation_sds(fit: Fit) -> np.ndarray:
     return (np.abs(slopes) > 0) & [p.is_sd for p in fit.model.parameters.free]
 
 
-def _penalty(names: list[str]) -> str:
+def process_sds(fit: Fit) -> np.ndarray:
+    """Which free parameters are sds of the random effects."""
+    sds = np.array([p.is_sd and len(fit.states) > 0 for p in fit.model.parameters.free])
+    return sds & ~observation_sds(fit).any(axis=0) if sds.any() else sds
+
+
+def at_lower_bound(fit: Fit) -> np.ndarray:
+    return fit.held & (fit.theta <= fit.model.parameters.lower)[:, 0]
+
+
+def penalty_remedy(names: list[str]) -> str:
     return f"Keep it off 0 with `parameters: {{{', '.join(f'{name}: {{penalty: 3}}' for name in names)}}}`"
 
 
 def _bounds(fit: Fit) -> Iterator[Check]:
     """Parameters at a bound, and sds of the random effects that are at 0 or might as well be."""
     free, errors = fit.model.parameters.free, np.sqrt(np.abs(np.diag(fit.local.covariance)))
-    lowest = fit.held & (fit.theta <= fit.model.parameters.lower)[:, 0]
-    of_process = ~observation_sds(fit).any(axis=0) & np.array([p.is_sd and len(fit.states) > 0 for p in free])
+    lowest, of_process = at_lower_bound(fit), process_sds(fit)
 
     def chosen(which: np.ndarray) -> list[Parameter]:
         return [free[k] for k in np.flatnonzero(which)]
@@ -78,7 +87,7 @@ def _bounds(fit: Fit) -> Iterator[Check]:
     advice = f"{', '.join(p.name for p in bound)} ended at a bound, and standard errors take that as known."
     if vanished:
         advice += f" With {vanished[0].name} there, the intervals are much too narrow."
-        advice += f" {_penalty([p.name for p in vanished])}."
+        advice += f" {penalty_remedy([p.name for p in vanished])}."
     if needless:
         advice += f" The data show no {' or '.join(p.name for p in needless)}, so it may as well be fixed at 0."
     if len(bound) > len(vanished) + len(needless):
@@ -90,7 +99,7 @@ def _bounds(fit: Fit) -> Iterator[Check]:
         faint = [p.name for p in chosen(exposed & (errors > NEAR_ZERO))]
         advice = (
             f"The data hardly tell {' or '.join(faint)} from 0. Such an sd is often estimated too low, which makes "
-            f"the intervals too narrow. {_penalty(faint)}."
+            f"the intervals too narrow. {penalty_remedy(faint)}."
         )
         yield check("process_sds_above_0", not faint, errors[exposed].max(), advice)
 

@@ -18,7 +18,7 @@ from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join
 from spa_cli.models.base import AtAge
 from spa_cli.models.parts import densities, priors
-from spa_cli.models.parts.units import unit_of
+from spa_cli.models.parts.units import with_units
 
 
 def quantity_table(fit: Fit) -> pd.DataFrame:
@@ -31,9 +31,8 @@ def quantity_table(fit: Fit) -> pd.DataFrame:
     }
     table = quantities.table.assign(estimate=estimate, se=se, lower=lower, upper=upper)
     table["status"] = [status.get(name, "derived") for name in table["name"]]
-    table["unit"] = [unit_of(name, fit.model.stock.config.units) for name in table["quantity"]]
     table.loc[table["status"].isin(["fixed", "at_bound"]), ["se", "lower", "upper"]] = np.nan
-    return table
+    return with_units(table, fit.model.stock.config.units)
 
 
 def _at_age(fit: Fit) -> pd.DataFrame:

@@ -114,7 +114,6 @@ def _crossing(profile: _Profile, points: list) -> float:
 
 
 def profile(fit: Fit, quantity: Sequence[str] = (), workers: Workers = LOCAL) -> Result:
-    fit.model.require_likelihood("`spa profile`")
     names = fit.choose(list(quantity), list(fit.model.key_quantities), "--quantity")
     walks = list(workers.map(_walk, fit, [(name, side) for name in names for side in (-1, 1)], "Profiling"))
     ends, curve, notes = [], [], []

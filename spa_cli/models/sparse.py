@@ -43,7 +43,7 @@ class SparseModel(Model):
 
     def joint(self, theta: Array, w: Inputs) -> Joint:
         p = self.parameters.natural(theta)
-        return Joint([*self.terms(p, w), Terms(lambda: self.parameters.prior_density(p))], self.known(p, w))
+        return Joint([*self.terms(p, w), Terms(lambda: self.parameters.prior_density(p, w))], self.known(p, w))
 
     def density(self, theta: Array, u: Array, w: Inputs) -> Array:
         return self.joint(theta, w)(u)

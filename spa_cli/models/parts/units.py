@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 WEIGHTS = ("catch", "production", "biomass", "ssb", "vulnerable_biomass", "ssb0", "K", "m")
 MEASURES = {
     "catch": (*WEIGHTS, "MSY", "Bmsy", "MSYd", "Bmsyd"),
@@ -20,3 +22,8 @@ def unit_of(quantity: str, units: Mapping[str, str]) -> str:
     if family in YEARLY_RATES or family in AGES:
         return "years" if family in AGES else "per year"
     return next((units.get(key, "") for key, families in MEASURES.items() if family in families), "")
+
+
+def with_units(table: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
+    """The table with the `unit` of each row's `quantity`."""
+    return table.assign(unit=[unit_of(name, units) for name in table["quantity"]])
