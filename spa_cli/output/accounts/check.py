@@ -10,9 +10,10 @@ def account(result: Result, about: About) -> Account:
     for name, lags in result["contrast"].groupby("index", sort=False):
         row = lags.loc[lags["correlation"].idxmin()]
         if row["correlation"] >= 0:
-            yield f"{name} never falls after high catches, so it says little of the stock's size."
+            yield f"{name} never falls after high catches, so it may say little of the stock's size."
             continue
         verdict = "so it has contrast" if -row["correlation"] > row["threshold"] else "which may be chance"
+        verdict += f" (p = {row['p_value']:.2g})" if "p_value" in row else ""
         yield (
             f"{name} falls most after high catches at a lag of {counted(row['lag'], 'year')} "
             f"(cross-correlation {row['correlation']:.2f}; R² of the regression {row['r_squared']:.2f}), {verdict}."

@@ -1,9 +1,45 @@
 import pandas as pd
 
+from spa_cli.analyses.checks import failures
 from spa_cli.analyses.result import Result
 from spa_cli.output.accounts import About, Account
+from spa_cli.stock.files import counted
 
 MOST_MEMBERS = 8
+MOST_SERIES = 20
+
+
+def _fitted(residuals: pd.DataFrame, count: int) -> str:
+    """The indices, which are the first `count` residuals, each with its span and its number of values."""
+    series = [
+        f"{name} ({rows['year'].min()}-{rows['year'].max()}, {counted(len(rows), 'value')})"
+        for name, rows in residuals[:count].groupby("series", sort=False)
+    ]
+    more = f", and {len(series) - MOST_SERIES} more in residuals.csv" if len(series) > MOST_SERIES else ""
+    return f"Fitted to {', '.join(series[:MOST_SERIES])}{more}."
+
+
+def _few(names: pd.Series) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def checks(table: pd.DataFrame) -> Account:
+    """First the failures that are more than chance, each with its advice, and then a count of the rest."""
+    serious, chance = failures(table)
+    yield f"{len(serious) + len(chance)} of {len(table)} checks failed" + (":" if len(serious) + len(chance) else ".")
+    for advice, names in serious.groupby("advice", sort=False)["check"]:
+        yield f"  {_few(names)}: {advice}"
+    if len(chance):
+        tests = int(table["holm"].notna().sum())
+        yield (
+            f"  {counted(len(chance), 'residual test')} may have failed by chance, as 1 in 20 of the {tests} would "
+            f"(Holm's correction): {_few(chance.sort_values('value')['check'])}. See checks.csv."
+        )
+
+
+def _filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that are empty, as standard errors are without a likelihood."""
+    return table.loc[:, (table.notna() & (table.astype(object) != "")).any() | table.empty]
 
 
 def account(result: Result, about: About) -> Account:
@@ -11,16 +47,13 @@ def account(result: Result, about: About) -> Account:
     verdict = "converged" if summary["converged"] else "NOT CONVERGED"
     objective = "" if pd.isna(summary["objective"]) else f", objective {summary['objective']:.4f}"
     yield f"{about.title}: {summary['model']}, {verdict}{objective}"
+    yield _fitted(result["residuals"], summary["n_index"])
     estimates = result["estimates"]
     family = estimates["quantity"].str.partition("[")[0]
     crowded = (family.map(family.value_counts()) > MOST_MEMBERS) | (family == "Emsy")
-    yield estimates[~crowded]
+    yield _filled(estimates[~crowded])
     if crowded.any():
         yield f"See estimates.csv for {', '.join(family[crowded].unique())}."
     series = result["series"]
-    yield series[series["year"] == summary["last_year"]]
-    failed = result["checks"].query("not passed")
-    yield f"{len(failed)} of {len(result['checks'])} checks failed" + (":" if len(failed) else ".")
-    for advice, names in failed.groupby("advice", sort=False)["check"]:
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        yield f"  {', '.join(names[:3])}{more}: {advice}"
+    yield _filled(series[series["year"] == summary["last_year"]])
+    yield from checks(result["checks"])

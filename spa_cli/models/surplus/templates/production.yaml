@@ -16,6 +16,7 @@ model:
   shape: schaefer              # or fox, a Pella-Tomlinson exponent, or estimate
   timing: 0.5                  # the fraction of the year at which indices are taken
   index_sd: shared             # or per_index; or given, from a cv or log_sd column
+  intervals: small_sample      # wider for few data; or normal, which is 1.96 standard errors
 
 # indices:                     # settings for single series
 #   survey: {timing: 0.8, weight: 0.5}

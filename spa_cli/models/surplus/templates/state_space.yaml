@@ -16,6 +16,7 @@ model:
   shape: schaefer              # or fox, a Pella-Tomlinson exponent, or estimate
   timing: 0.5                  # the fraction of the year at which indices are taken
   index_sd: shared             # or per_index; or given, from a cv or log_sd column
+  intervals: small_sample      # wider for few data; or normal, which is 1.96 standard errors
   catch_sd: 0.1                # the sd of the log catch
 
 # indices:                     # settings for single series
@@ -27,6 +28,7 @@ parameters:                    # r, K, P0, H0, q, sd_index, sd_harvest, sd_proce
     prior: {dist: lognormal, median: 0.4, log_sd: 0.5}
   P0:                          # biomass over K in the first year
     prior: {dist: lognormal, median: 0.9, log_sd: 0.25}
+  sd_process: {penalty: 3}     # without it this sd often falls to 0, and the intervals are then far too narrow
   ar_process: {fixed: 0}       # remove this line to estimate the autocorrelation of process errors
 
 # project: {catch: [500, 1000], years: 10}    # any command's options can be preset under its name

@@ -16,6 +16,7 @@ model:
   type: age_structured
   composition_likelihood: normal    # or binomial
   index_sd: given                   # or shared or per_index, which are estimated
+  intervals: small_sample           # wider for few data; or normal, which is 1.96 standard errors
 
 parameters:                         # each takes start, bounds, fixed and prior
   R0: {start: 5000}                 # unfished recruits
