@@ -50,7 +50,8 @@ def contrast(result: Result, context: Context) -> Iterator[Sheet]:
             axes = sheet.panel(name, LAG, "Correlation")
             axes.set_ylim(-1.05, 1.05)
             threshold, lowest = rows["threshold"].iloc[0], rows[rows["strongest_negative"]]
-            axes.axhspan(-threshold, threshold, color=GREY, alpha=0.15, linewidth=0, label="Within chance (95%)")
+            chance = "Where 19 of 20 unrelated series stay, at every lag"
+            axes.axhspan(-threshold, 1.05, color=GREY, alpha=0.15, linewidth=0, label=chance)
             marks.level(axes, 0)
             marks.stems(axes, rows["lag"], rows["correlation"])
             marks.points(axes, lowest["lag"], lowest["correlation"], "Strongest negative", color=RED, marker="D", ms=5)

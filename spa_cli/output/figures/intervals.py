@@ -1,9 +1,11 @@
 """Likelihood profiles, and the intervals of the several methods side by side."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
@@ -78,3 +80,36 @@ def methods(result: Result, context: Context) -> Iterator[Sheet]:
     note += omitted(min(len(profiled), MOST_QUANTITIES), len(profiled), "profiles")
     if wanted:
         yield side_by_side(tables, wanted[:MOST_QUANTITIES], "intervals", "95% intervals by method", context, note)
+
+
+def outline(axes: Axes, rows: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+    """One region of the fit's, whichever way round its table has the pair."""
+    for names, columns in (((x, y), ("x_value", "y_value")), ((y, x), ("y_value", "x_value"))):
+        if len(own := rows[(rows["x"] == names[0]) & (rows["y"] == names[1])]):
+            axes.plot(*(own[column] for column in columns), **style)
+
+
+def regions(result: Result, context: Context) -> Iterator[Sheet]:
+    table = result.tables.get("regions")
+    if table is None or table.empty:
+        return
+    names, estimate = list(dict.fromkeys([*table["x"], *table["y"]])), _intervals(result)["estimate"]
+    note = f"By the delta method, so ellipses in the logs. {LAST_YEAR}"
+    sheet = Sheet("regions", "Confidence regions of pairs", context, note, columns=len(names) - 1, height=1.9)
+    for x, y, axes in pair_panels(sheet, names, context):
+        for (level, rows), width in zip(marks.groups(table, "level"), (1.8, 1.0), strict=False):
+            outline(axes, rows, x, y, color=BLUE, linewidth=width, label=f"{level:.0%} region")
+        marks.log_if_spread(axes, np.array(axes.dataLim.intervalx))
+        marks.log_if_spread(axes, np.array(axes.dataLim.intervaly), "y")
+        marks.points(axes, [estimate[x]], [estimate[y]], "Estimate", color=RED, marker="D", ms=6, mec="white")
+    yield sheet
+
+
+def pair_panels(sheet: Sheet, names: list[str], context: Context) -> Iterator[tuple[str, str, Axes]]:
+    """A triangle of panels, each with the names of its two axes."""
+    for row, y in enumerate(names[1:]):
+        for column, x in enumerate(names[:-1]):
+            if column > row:
+                sheet.skip()
+            else:
+                yield x, y, sheet.panel(x=with_unit(x, context.units), y=with_unit(y, context.units), from_zero=False)

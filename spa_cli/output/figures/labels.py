@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from spa_cli.models.parts import units as measures
 from spa_cli.output.figures.context import Context
 from spa_cli.output.words import case_name
 
@@ -25,9 +26,6 @@ NAMES = {
     "B_Bmsy": "B / Bmsy",
     "H_Hmsy": "H / Hmsy",
 }
-IN_WEIGHT = ("catch", "production", "biomass", "ssb", "vulnerable_biomass", "K", "MSY", "Bmsy", "ssb0")
-IN_NUMBERS = ("recruitment", "recruits", "R0", "numbers", "survivors")
-YEARLY_RATES = ("harvest_rate", "fbar", "f", "r", "M", "H0", "Hmsy", "F01", "Fmax", "F40")
 
 
 def tick(value: float, _position: object = None) -> str:
@@ -52,10 +50,7 @@ def name_of(quantity: str) -> str:
 
 
 def unit_of(quantity: str, units: Mapping[str, str]) -> str:
-    base = family(quantity)
-    if base in YEARLY_RATES:
-        return "per year"
-    return literal(units.get("catch" if base in IN_WEIGHT else "numbers" if base in IN_NUMBERS else "", ""))
+    return literal(measures.unit_of(quantity, units))
 
 
 def with_unit(quantity: str, units: Mapping[str, str]) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spa_cli.analyses.estimates import Z95
 from spa_cli.analyses.influence import percent
+from spa_cli.analyses.intervals import Z95
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.context import Context

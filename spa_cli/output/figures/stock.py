@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spa_cli.analyses.estimates import Z95
 from spa_cli.analyses.result import Result
 from spa_cli.output.figures import marks
 from spa_cli.output.figures.cases import largest_cases
@@ -93,8 +92,7 @@ def selectivity(result: Result, context: Context) -> Iterator[Sheet]:
             for k, (sex, curve) in enumerate(marks.groups(rows, "sex")):
                 label = sex.capitalize() if isinstance(sex, str) else "Estimate"
                 axes.plot(curve["age"], curve["estimate"], color=colour(k), linestyle=("-", "--")[k], label=label)
-                lower, upper = (curve["estimate"] + side * Z95 * curve["se"] for side in (-1, 1))
-                marks.band(axes, curve["age"], lower.clip(lower=0), upper, "95% interval", color=colour(k))
+                marks.band(axes, curve["age"], curve["lower"], curve["upper"], "95% interval", color=colour(k))
         yield sheet
 
 
