@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from spa_cli.analyses.peels import fit_peels
-from spa_cli.analyses.retro_influence import explain_pattern, pose
+from spa_cli.analyses.retro_influence import explain_pattern
+from spa_cli.analyses.retro_question import pose
 from spa_cli.engine.workers import LOCAL
 
 YEARS, AGES, M = np.arange(2000, 2020), np.arange(1, 7), 0.2
