@@ -19,7 +19,7 @@ def refit(fit: Fit, changes: Inputs, start: tuple[np.ndarray, np.ndarray] | None
     theta, states = start or (fit.theta, fit.states)
     if model.settings.index_likelihood == "trimmed":
         inputs["included"] = model.inputs["included"]
-    found = search(model, theta, states, inputs, hessian=fit.curvature.hessian, tolerance=TOLERANCE)
+    found = search(model, theta, states, inputs, hessian=fit.hessian, tolerance=TOLERANCE)
     if fit.held.any() or not found.stationary.all():
         cold_theta, cold_states = default_starts(model, model.inputs)
     if fit.held.any():

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
 
-from spa_cli.engine.layout import usable
+from spa_cli.engine.layout import Factor, usable
 
 WIDE = 12
 """From this size on, one LAPACK call for each triangle beats array operations on all of them."""
@@ -40,31 +40,37 @@ def _as_band(columns: np.ndarray, width: int) -> np.ndarray:
     return as_strided(columns, (*columns.shape[:-1], width), (*outer, down + across, across))
 
 
-class BandFactor:
+class BandFactor(Factor):
     """All lanes are laid end to end as one long band, so that LAPACK is called once."""
 
-    def __init__(self, hessian: np.ndarray, damping: np.ndarray) -> None:
-        self.size, self.width, self.lanes = hessian.shape
+    def __init__(self, hessian: np.ndarray, damping: float = 0.0) -> None:
+        size, width, lanes = hessian.shape
         self.band = hessian.transpose(2, 0, 1).copy()
-        self.band[:, :, 0] += damping[:, None]
-        self.definite = usable(hessian)
-        identity = np.eye(1, self.width)
-        self.band[~self.definite] = identity
+        self.usable = usable(hessian)
+        self.definite = self.usable.copy()
+        if damping:
+            self.band[:, :, 0] += damping
+        if not self.usable.all():
+            self.band[~self.usable] = np.eye(1, width)
         first = 0
-        while first < self.lanes:
-            _, failure = lapack.dpbtrf(self.band[first:].reshape(-1, self.width).T, lower=1, overwrite_ab=1)
+        while first < lanes:
+            _, failure = lapack.dpbtrf(self.band[first:].reshape(-1, width).T, lower=1, overwrite_ab=1)
             if not failure:
                 break
-            first += (failure - 1) // self.size
-            self.band[first], self.definite[first] = identity, False
+            first += (failure - 1) // size
+            self.band[first], self.definite[first] = np.eye(1, width), False
             first += 1
-        self.log_determinant = 2 * np.log(self.band[:, :, 0]).sum(axis=1)
+
+    @property
+    def log_determinant(self) -> np.ndarray:
+        return 2 * np.log(self.band[:, :, 0]).sum(axis=1)
 
     def _apply(self, routine: Callable, right: np.ndarray, **options: object) -> np.ndarray:
-        right = np.where(np.abs(right) < 1e100, right, 0.0)  # an overflow would spread to the next lane
-        flat = right.swapaxes(0, 1).reshape(self.lanes * self.size, -1)
-        solved, _ = routine(self.band.reshape(-1, self.width).T, flat, **options)
-        return solved.reshape(self.lanes, self.size, *right.shape[2:]).swapaxes(0, 1)
+        lanes, size, width = self.band.shape
+        if not np.vdot(right, right) < 1e200:
+            right = np.where(np.abs(right) < 1e100, right, 0.0)  # an overflow would spread to the next lane
+        solved, _ = routine(self.band.reshape(-1, width).T, right.swapaxes(0, 1).reshape(lanes * size, -1), **options)
+        return np.ascontiguousarray(solved.reshape(lanes, size, *right.shape[2:]).swapaxes(0, 1))
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         return self._apply(lapack.dpbtrs, right, lower=1)
@@ -74,13 +80,14 @@ class BandFactor:
 
     def trace_weights(self) -> np.ndarray:
         """The band of the inverse, with its diagonal halved."""
-        block = max(self.width - 1, 1)
-        count = -(-self.size // block)
-        padded = np.zeros((self.lanes, count * block, self.width))
-        padded[:, : self.size], padded[:, self.size :, 0] = self.band, 1.0
+        lanes, size, width = self.band.shape
+        block = max(width - 1, 1)
+        count = -(-size // block)
+        padded = np.zeros((lanes, count * block, width))
+        padded[:, :size], padded[:, size:, 0] = self.band, 1.0
         # `columns[k]` holds D[k]' and E[k]' side by side, and later S[k,k] and S[k+1,k]'.
-        columns = np.zeros((count, self.lanes, block, 2 * block))
-        _as_band(columns, self.width)[:] = padded.reshape(self.lanes, count, block, -1).swapaxes(0, 1)
+        columns = np.zeros((count, lanes, block, 2 * block))
+        _as_band(columns, width)[:] = padded.reshape(lanes, count, block, -1).swapaxes(0, 1)
         own, beside = columns[..., :block], columns[..., block:]
         inverses = _invert_triangles(own.mT)
         links = -(beside.mT @ inverses)
@@ -88,6 +95,6 @@ class BandFactor:
         turned = np.ascontiguousarray(links.mT)
         for k in range(count - 2, -1, -1):
             own[k] += np.matmul(turned[k], own[k + 1], out=beside[k]) @ links[k]
-        weights = _as_band(columns, self.width).transpose(0, 2, 3, 1).reshape(-1, self.width, self.lanes)[: self.size]
+        weights = _as_band(columns, width).transpose(0, 2, 3, 1).reshape(-1, width, lanes)[:size]
         weights[:, 0] /= 2
         return weights

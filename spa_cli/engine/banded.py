@@ -13,13 +13,12 @@ from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
-from scipy import sparse
 
 from spa_cli.engine.band_factor import BandFactor
 from spa_cli.engine.lanes import Array, Inputs
-from spa_cli.engine.primitives import LinearMap, join, linear
+from spa_cli.engine.primitives import LinearMap, adding_matrix, join, linear
 from spa_cli.engine.reverse import ones_like, pullback
-from spa_cli.engine.tape import Tape
+from spa_cli.engine.tape import Replay
 from spa_cli.engine.terms import Argument, Joint, Sums, gather, shaped
 
 
@@ -85,9 +84,7 @@ class _Sum:
 
     def total(self) -> Array:
         places, counts = np.concatenate(self.places), np.concatenate(self.counts).astype(float)
-        used = np.flatnonzero(counts)
-        matrix = sparse.csr_array((counts[used], (places[used], used)), shape=(self.length, len(places)))
-        return linear(LinearMap(matrix), join(*self.parts))
+        return linear(LinearMap(adding_matrix(places, self.length, counts)), join(*self.parts))
 
 
 class _Assembly:
@@ -166,6 +163,7 @@ class Band:
     """The density returns a `Joint`. Its Hessian is stored as (states, width): entry (j, d) is H[j + d, j]."""
 
     costly = False
+    chord = 0.0
 
     def __init__(self, size: int) -> None:
         self.size, self.batch = size, int(np.clip(20_000 // size, 16, 128))
@@ -193,11 +191,11 @@ class Band:
             assembly.add_members(sums)
         return [sum(values), assembly.gradient.total(), shaped(assembly.band.total(), (self.size, self.width))]
 
-    def curvature(self, tape: Tape, inputs: Inputs) -> list[np.ndarray]:
+    def curvature(self, tape: Replay, inputs: Inputs) -> list[np.ndarray]:
         return tape(inputs, "value", "gradient", "hessian")
 
-    def trace_gradients(self, tape: Tape, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
+    def trace_gradients(self, tape: Replay, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
         return tape({**inputs, "weights": weights}, *wanted)
 
-    def factor(self, hessian: np.ndarray, damping: np.ndarray) -> BandFactor:
+    def factor(self, hessian: np.ndarray, damping: float) -> BandFactor:
         return BandFactor(hessian, damping)

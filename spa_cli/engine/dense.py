@@ -6,23 +6,27 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spa_cli.engine.lanes import Array, Inputs
-from spa_cli.engine.layout import usable
+from spa_cli.engine.layout import Factor, usable
 from spa_cli.engine.reverse import or_zeros, pullback, value_and_gradient
-from spa_cli.engine.tape import Tape
+from spa_cli.engine.tape import Replay
 
 
-class DenseFactor:
-    def __init__(self, hessian: np.ndarray, damping: np.ndarray) -> None:
+class DenseFactor(Factor):
+    def __init__(self, hessian: np.ndarray, damping: float = 0.0) -> None:
         identity = np.eye(len(hessian))
-        self.definite = usable(hessian)
-        self.inverse_roots = np.tile(identity, (len(damping), 1, 1))
-        for lane in np.flatnonzero(self.definite):
-            root, failure = lapack.dpotrf(hessian[..., lane] + damping[lane] * identity, lower=1)
+        self.usable = usable(hessian)
+        self.definite = self.usable.copy()
+        self.inverse_roots = np.tile(identity, (hessian.shape[-1], 1, 1))
+        for lane in np.flatnonzero(self.usable):
+            root, failure = lapack.dpotrf(hessian[..., lane] + damping * identity, lower=1)
             self.definite[lane] = not failure
             if not failure:
                 self.inverse_roots[lane] = lapack.dtrtri(root, lower=1)[0]
-        self.log_determinant = -2 * np.log(np.diagonal(self.inverse_roots, axis1=1, axis2=2)).sum(axis=1)
         self.inverses = self.inverse_roots.mT @ self.inverse_roots
+
+    @property
+    def log_determinant(self) -> np.ndarray:
+        return -2 * np.log(np.diagonal(self.inverse_roots, axis1=1, axis2=2)).sum(axis=1)
 
     @staticmethod
     def _times(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -42,6 +46,7 @@ class Dense:
     """The density takes the states as one array."""
 
     costly = True
+    chord = 0.6
 
     def __init__(self, size: int) -> None:
         self.size, self.entries, self.batch = size, size**2, int(np.clip(20_000 // size**2, 2, 32))
@@ -57,13 +62,12 @@ class Dense:
         (value, gradient), back = pullback(lambda x: value_and_gradient(density, x), [states])
         return [value, gradient, or_zeros(back({1: inputs["seed"]})[0], states)]
 
-    def curvature(self, tape: Tape, inputs: Inputs) -> list[np.ndarray]:
+    def curvature(self, tape: Replay, inputs: Inputs) -> list[np.ndarray]:
         value, gradient, hessian = tape.by_column(inputs, self._seeds, "value", "gradient", "hessian")
         return [value[..., 0], gradient[..., 0], hessian.swapaxes(1, 2)]
 
-    def trace_gradients(self, tape: Tape, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
-        columns = {**self._seeds, "weights": weights.swapaxes(1, 2)}
-        return [gradient.sum(axis=-1) for gradient in tape.by_column(inputs, columns, *wanted)]
+    def trace_gradients(self, tape: Replay, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
+        return tape.sum_over_columns(inputs, {**self._seeds, "weights": weights.swapaxes(1, 2)}, *wanted)
 
-    def factor(self, hessian: np.ndarray, damping: np.ndarray) -> DenseFactor:
+    def factor(self, hessian: np.ndarray, damping: float) -> DenseFactor:
         return DenseFactor(hessian, damping)

@@ -23,6 +23,8 @@ class Point(NamedTuple):
     states: np.ndarray
     folding: np.ndarray | bool = False
     """Whether the mode of the states is about to vanish, which sends a Laplace approximation to minus infinity."""
+    factor: Factor | None = None
+    """The joint Hessian, if the objective's `evaluate` takes that of a nearby point as a fourth argument."""
 
 
 class Conditional(NamedTuple):
@@ -77,11 +79,15 @@ class Objective(Minimisable, Protocol):
         """The gradient of (joint gradient in the states) . vector in an input, or in `theta`."""
 
 
-class NoStates:
+class NoStates(Factor):
     """The factor of a Hessian with no rows."""
 
     def __init__(self, lanes: int) -> None:
-        self.definite, self.log_determinant = np.ones(lanes, dtype=bool), np.zeros(lanes)
+        self.usable = self.definite = np.ones(lanes, dtype=bool)
+
+    @property
+    def log_determinant(self) -> np.ndarray:
+        return np.zeros(len(self.definite))
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         return right

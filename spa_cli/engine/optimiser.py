@@ -50,10 +50,13 @@ class _Searches:
         self.x = np.clip(theta.T, self.lower, self.upper)
         start = objective.evaluate(self.x.T, lanes.spread(states, count), inputs)
         self.value, self.gradient, self.states = start.value, start.gradient.T.copy(), start.states.copy()
+        self.factor = start.factor
         self.hessians = np.tile(np.eye(len(theta)) if hessian is None else hessian, (count, 1, 1))
         # The steps that a lane's Hessian has left. A borrowed one gets a longer life, as a refit is soon done.
         self.life = np.full(count, 0 if hessian is None else 2 * objective.refresh - 1)
         self.fresh, self.folded = np.zeros((2, count), dtype=bool)
+        self.idle = np.zeros(count, dtype=int)
+        """How many trials in a row have made no progress that rounding could not explain."""
         self.radius, self.remaining = np.ones(count), np.zeros(self.x.shape)
 
     def on_bound(self, rows: np.ndarray, push: np.ndarray) -> np.ndarray:
@@ -67,15 +70,19 @@ class _Searches:
         """A small gradient with a long step is a flat tail, which is followed, to a bound if there is one."""
         return np.abs(self.remaining[rows]).max(axis=1) < 1e-2
 
+    def point(self, rows: np.ndarray) -> Point:
+        factor = self.factor and self.factor.pick(rows)
+        return Point(self.value[rows], self.gradient[rows].T, self.states[:, rows], self.folded[rows], factor)
+
     def _refresh(self, rows: np.ndarray) -> None:
-        at = Point(self.value[rows], self.gradient[rows].T, self.states[:, rows])
-        computed = self.objective.hessian(self.x[rows].T, at, lanes.pick(self.inputs, rows))
+        computed = self.objective.hessian(self.x[rows].T, self.point(rows), lanes.pick(self.inputs, rows))
         good = (np.abs(computed) < 1e100).all(axis=(1, 2))
         self.hessians[rows[good]], self.life[rows], self.fresh[rows] = computed[good], self.objective.refresh, True
 
     def _try(self, rows: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, Point]:
         target = np.clip(self.x[rows] + step, self.lower[rows], self.upper[rows])
-        return target, self.objective.evaluate(target.T, self.states[:, rows], lanes.pick(self.inputs, rows))
+        guide = [self.factor.pick(rows)] if self.factor else []
+        return target, self.objective.evaluate(target.T, self.states[:, rows], lanes.pick(self.inputs, rows), *guide)
 
     def iterate(self, rows: np.ndarray) -> np.ndarray:
         """One trial step in each lane that is not yet done. Return the lanes that go on."""
@@ -125,11 +132,14 @@ class _Searches:
         """Accept or refuse each trial, and fit the radius to how well the quadratic model foresaw it."""
         gain, radius = self.value[rows] - trial.value, self.radius[rows]
         unclear = np.maximum(np.abs(gain), predicted) < self.objective.rounding
-        accepted = np.where(unclear, self.largest(rows, trial.gradient.T) < largest, gain > 0)
+        steepest = self.largest(rows, trial.gradient.T)
+        accepted = np.where(unclear, steepest < largest, gain > 0)
+        self.idle[rows] = np.where(unclear & (steepest > 0.7 * largest), self.idle[rows] + 1, 0)
         shrink = ~accepted | (~unclear & (gain < 0.2 * predicted))
         grown = np.where(gain > 0.6 * predicted, np.clip(2 * length, radius, LARGEST_RADIUS), radius)
         self.radius[rows] = np.where(shrink, 0.3 * np.where(length > 0, length, radius), grown)
         self.radius[rows[~accepted & unclear & self.fresh[rows] & (largest < 5 * self.tolerance)]] = 0.0
+        self.radius[rows[(self.idle[rows] >= 6) & (largest < 3e-5)]] = 0.0
         self.life[rows] -= np.where(accepted, 1, ~self.fresh[rows] * max(1, self.objective.refresh // 2))
         self.folded[rows] = accepted & trial.folding
         moved, gradient = rows[accepted], trial.gradient.T[accepted]
@@ -139,6 +149,8 @@ class _Searches:
             )
         self.x[moved], self.value[moved], self.gradient[moved] = target[accepted], trial.value[accepted], gradient
         self.states[:, moved], self.fresh[moved] = trial.states[:, accepted], False
+        if self.factor and trial.factor:
+            self.factor.put(moved, trial.factor, accepted)
 
 
 def minimise(

@@ -17,8 +17,10 @@ FLOOR = 1e-3
 @primitive
 def join(*parts: Array, axis: int = 0) -> Array:
     """Concatenate arrays, some of which may have one lane only."""
-    lanes = count(parts)
-    return np.concatenate([part if part.shape[-1] == lanes else part.repeat(lanes, -1) for part in parts], axis)
+    if len({part.shape[-1] for part in parts}) > 1:
+        lanes = count(parts)
+        parts = tuple(part if part.shape[-1] == lanes else part.repeat(lanes, -1) for part in parts)
+    return np.concatenate(parts, axis)
 
 
 def _join_vjp(argnums: tuple[int, ...], ans: Array, parts: tuple, kwargs: dict) -> Callable:
@@ -36,43 +38,59 @@ def stack(*rows: Array) -> Array:
     return stacked
 
 
+def adding_matrix(rows: np.ndarray, size: int, counts: np.ndarray | None = None) -> sparse.sparray:
+    """The matrix that adds entry j of a vector to entry rows[j] of its result, counts[j] times."""
+    counts = np.ones(len(rows)) if counts is None else counts
+    used = counts != 0
+    return sparse.csc_array((counts[used], rows[used], np.append(0, np.cumsum(used))), shape=(size, len(rows)))
+
+
 class Placement:
     """Where the parts of a sum go in an array of zeros: the transpose of indexing."""
 
     def __init__(self, shape: tuple[int, ...], places: list[Any]) -> None:
-        self.shape = shape
-        self.places = places
-        # An array of positions may name a row twice, which `+=` would count once.
-        self.matrices = [self._matrix(place) if isinstance(place, np.ndarray) else None for place in places]
-
-    def _matrix(self, rows: np.ndarray) -> sparse.csr_array:
-        entries = (np.ones(len(rows)), (rows % self.shape[0], np.arange(len(rows))))
-        return sparse.csr_array(entries, shape=(self.shape[0], len(rows)))
+        self.shape, self.places = shape, places
+        # An array of positions may name a row twice, which `+=` would count once. All such go through one matrix.
+        self.listed = [k for k, place in enumerate(places) if isinstance(place, np.ndarray)]
+        if self.listed:
+            self.matrix = adding_matrix(np.concatenate([places[k] for k in self.listed]) % shape[0], shape[0])
+        self.sliced = []
+        """Each other part's number and place, and whether nothing lies there yet."""
+        taken = np.full(shape, bool(self.listed))
+        for k, place in enumerate(places):
+            if not isinstance(place, np.ndarray):
+                self.sliced.append((k, place, not taken[place].any()))
+                taken[place] = True
 
 
 @primitive
 def scatter(placement: Placement, *parts: Array) -> Array:
     """Add each part into its place."""
-    total = np.zeros((*placement.shape, count(parts)))
-    for place, matrix, part in zip(placement.places, placement.matrices, parts, strict=True):
-        if matrix is None:
-            total[place] += part
-        elif part.ndim == 2:
-            total += matrix @ part
+    lanes = count(parts)
+    if listed := placement.listed:
+        rows = parts[listed[0]] if len(listed) == 1 else join.fun(*[parts[k] for k in listed])
+        total = (placement.matrix @ rows.reshape(len(rows), math.prod(rows.shape[1:]))).reshape(-1, *rows.shape[1:])
+        if total.shape[-1] < lanes:
+            total = total.repeat(lanes, -1)
+    else:
+        total = np.zeros((*placement.shape, lanes))
+    for k, place, is_first in placement.sliced:
+        if is_first:
+            total[place] = parts[k]
         else:
-            total += (matrix @ part.reshape(len(part), -1)).reshape(-1, *part.shape[1:])
+            total[place] += parts[k]
     return total
 
 
 class LinearMap:
     """A constant sparse matrix."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.sparray) -> None:
         self.matrix = matrix
 
     @cached_property
     def transposed(self) -> "LinearMap":
-        return LinearMap(self.matrix.T.tocsr())
+        return LinearMap(self.matrix.T)
 
 
 @primitive
@@ -84,8 +102,8 @@ def linear(by: LinearMap, rows: Array) -> Array:
 def soft_floor(x: Array, order: int = 0) -> Array:
     """x itself above FLOOR, and below it a curve that stays positive; or a derivative of that."""
     above = (x, 1.0, 0.0)[min(order, 2)]
-    if np.minimum.reduce(x, None) >= FLOOR:
-        return x if order == 0 else np.zeros(x.shape) + above
+    if (x.item() if x.size == 1 else np.minimum.reduce(x, None)) >= FLOOR:
+        return x if order == 0 else x**0 if order == 1 else np.zeros(x.shape)
     below = math.factorial(order) * FLOOR**2 / (2 * FLOOR - np.minimum(x, FLOOR)) ** (order + 1)
     return np.where(x >= FLOOR, above, below)
 

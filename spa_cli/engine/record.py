@@ -5,11 +5,12 @@ every constant array a lane axis of length 1, and indexes and sums only along th
 """
 
 import gc
+import math
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from operator import itemgetter
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import autograd.numpy as anp
@@ -50,6 +51,15 @@ class Step:
 
 def _is_whole(place: Any, shape: tuple[int, ...]) -> bool:
     return isinstance(place, np.ndarray) and np.array_equal(place, np.arange(shape[0]))
+
+
+def _dot(ones: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The sum of a * b over all but the lanes."""
+    if a.shape[-1] == 1:
+        return a.ravel().dot(b.reshape(len(ones), -1))
+    if b.shape[-1] == 1:
+        return b.ravel().dot(a.reshape(len(ones), -1))
+    return ones.dot((a * b).reshape(len(ones), -1))
 
 
 class Graph:
@@ -116,6 +126,20 @@ class Graph:
                 return self.elementwise(np.negative, (self.elementwise(ufunc, (left, right.negated), shape),), shape)
         return None
 
+    def _sum(self, terms: Step, axis: Any, keep: bool, shape: tuple[int, ...]) -> Step:
+        """A sum over leading axes is a product with ones, which BLAS takes several times as fast as NumPy's sum."""
+        if terms.shape == shape:
+            return terms
+        axes, name = np.atleast_1d(axis).tolist(), ("sum", axis, keep)
+        if axes != list(range(len(axes))) or 0 in terms.shape:
+            return self.call(name, lambda x: np.add.reduce(x, axis, keepdims=keep), (terms,), shape)
+        ones = np.ones(math.prod(terms.shape[: len(axes)]))
+        if len(terms.shape) == 1 and not keep:
+            return self.call(name, ones.dot, (terms,), shape)
+        if terms.call is np.multiply and not shape and all(x.shape == terms.shape for x in terms.arguments):
+            return self.call("dot", partial(_dot, ones), terms.arguments, shape)
+        return self.call(name, lambda x: ones.dot(x.reshape(len(ones), -1)).reshape(*shape, -1), (terms,), shape)
+
     def add(self, fun: Any, args: tuple, kwargs: dict, traced: dict[int, Step], shape: tuple[int, ...]) -> Step:
         """The step for one call of an autograd primitive."""
         if fun is GETITEM:
@@ -123,17 +147,16 @@ class Graph:
             if _is_whole(place, traced[0].shape):
                 return traced[0]
             if isinstance(place, np.ndarray):
-                return self.call(("take", place.tobytes()), lambda x: x.take(place, 0), (traced[0],), shape)
+                return self.call(("take", place.tobytes()), methodcaller("take", place, 0), (traced[0],), shape)
             return self.call(repr(place), itemgetter(place), (traced[0],), shape)
         if fun is anp.reshape:
             if traced[0].shape == shape:
                 return traced[0]
-            return self.call(("reshape", shape), lambda x: x.reshape(*shape, x.shape[-1]), (traced[0],), shape)
+            if 0 in shape:
+                return self.constant(np.zeros((*shape, 1)))
+            return self.call(("reshape", shape), methodcaller("reshape", (*shape, -1)), (traced[0],), shape)
         if fun is anp.sum:
-            axis, keep = kwargs["axis"], kwargs.get("keepdims", False)
-            if traced[0].shape == shape:
-                return traced[0]
-            return self.call(("sum", axis, keep), lambda x: np.add.reduce(x, axis, keepdims=keep), (traced[0],), shape)
+            return self._sum(traced[0], kwargs["axis"], kwargs.get("keepdims", False), shape)
         if fun is scatter and len(args) == 2 and _is_whole(args[0].places[0], shape):
             return traced[1]
         first = int(fun in (scatter, linear, recurrence))  # their first argument is no array

@@ -1,7 +1,7 @@
 """Replay a recording: only the steps that the wanted outputs need, in blocks of lanes, freeing dead values."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -20,14 +20,23 @@ Call = tuple[Any, int, int, int | None, list[int] | None]
 """A function, the register of its result, and those of its first, its second and all its arguments."""
 
 
-def _needed(graph: Graph, outputs: list[Step]) -> list[Step]:
-    """The calls behind the outputs, in the order of their making."""
+def _needed(steps: list[Step], outputs: Iterable[Step]) -> list[Step]:
+    """Those of the steps that lie behind the outputs, in their order."""
     needed, calls = set(outputs), []
-    for step in reversed(graph.steps.values()):
-        if step in needed and step.call is not None:
+    for step in reversed(steps):
+        if step in needed:
             calls.append(step)
             needed.update(step.arguments)
     return calls[::-1]
+
+
+def _following(steps: list[Step], sources: Iterable[Step]) -> set[Step]:
+    """The sources, and those of the steps that depend on them."""
+    found = set(sources)
+    for step in steps:
+        if not found.isdisjoint(step.arguments):
+            found.add(step)
+    return found
 
 
 def _execute(calls: list[Call], values: list[Any]) -> None:
@@ -40,40 +49,39 @@ def _execute(calls: list[Call], values: list[Any]) -> None:
             values[target] = call(*[values[k] for k in many])
 
 
+def _over_lanes(product: Any) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """The step with its result summed over the lanes."""
+    if product is np.multiply:
+        return lambda a, b: np.vecdot(a, b)[..., None]
+    return lambda *arguments: np.add.reduce(product(*arguments), -1, keepdims=True)
+
+
 class _Program:
-    """The steps behind some outputs, with a register for each value that is alive.
+    """The steps behind some outputs, with a register for each value that is alive."""
 
-    The steps that do not depend on the `varying` inputs come first, and can be shared by several values of those.
-    """
-
-    def __init__(self, graph: Graph, wanted: tuple[str, ...], varying: tuple[str, ...]) -> None:
-        outputs = [graph.outputs[name] for name in wanted]
-        steps, varies = _needed(graph, outputs), {graph.inputs[name] for name in varying}
-        for step in steps if varying else ():
-            if not varies.isdisjoint(step.arguments):
-                varies.add(step)
-        steps.sort(key=varies.__contains__)
-        self.shared = sum(step not in varies for step in steps)
+    def __init__(self, steps: list[Step], inputs: dict[str, Step], outputs: list[Step], summed: set[Step]) -> None:
         last_use: dict[Step, Step | None] = {argument: step for step in steps for argument in step.arguments}
         last_use |= dict.fromkeys(outputs)
-        register = {step: k for k, step in enumerate(step for step in last_use if step.call is None)}
+        own = set(steps)
+        register = {step: k for k, step in enumerate(step for step in last_use if step not in own)}
         self.registers: list[Any] = [step.constant for step in register]
-        self.inputs = {name: register[step] for name, step in graph.inputs.items() if step in register}
+        self.inputs = [(name, register[step]) for name, step in inputs.items() if step in register]
         self.calls: list[Call] = []
         free: list[int] = []
         live = peak = work = 0
         for step in steps:
             sources = [register[argument] for argument in step.arguments]
             for argument in set(step.arguments):
-                if last_use[argument] is step and argument.call is not None:
+                if last_use[argument] is step and argument in own:
                     free.append(register[argument])
                     live -= math.prod(argument.shape)
             if not free:
                 free.append(len(self.registers))
                 self.registers.append(None)
             register[step] = free.pop()
+            call = _over_lanes(step.call) if step in summed else step.call
             second = sources[1] if len(sources) == 2 else None
-            self.calls.append((step.call, register[step], sources[0], second, sources if len(sources) > 2 else None))
+            self.calls.append((call, register[step], sources[0], second, sources if len(sources) > 2 else None))
             size = math.prod(step.shape)
             live, work = live + size, work + size
             peak = max(peak, live)
@@ -81,68 +89,85 @@ class _Program:
         self.step_size = max(work, 1) / max(len(steps), 1)
         self.block = max(1, min(max(int(STEP_SIZE / self.step_size), 128), LIVE_SIZE // max(peak, 1)))
 
-    def _load(self, values: list[Any], inputs: Inputs) -> list[Any]:
-        values = values.copy()
-        for name, array in inputs.items():
-            if name in self.inputs:
-                values[self.inputs[name]] = array
-        return values
+    def __call__(self, inputs: Inputs) -> list[np.ndarray]:
+        """An output that no input with lanes has reached has one lane."""
+        values = self.registers.copy()
+        for name, register in self.inputs:
+            values[register] = inputs[name]
+        with np.errstate(all="ignore"):
+            _execute(self.calls, values)
+        return [values[k] for k in self.outputs]
 
     def run(self, inputs: Inputs, count: int) -> list[np.ndarray]:
-        values = self._load(self.registers, inputs)
-        _execute(self.calls, values)
-        return [lanes.spread(values[k], count) for k in self.outputs]
-
-    def run_each(self, inputs: Inputs, variants: list[Inputs], count: int) -> list[np.ndarray]:
-        """The outputs for each variant of the varying inputs, along a new last axis."""
-        shared, own, results = self._load(self.registers, inputs), self.calls[self.shared :], []
-        _execute(self.calls[: self.shared], shared)
-        for variant in variants:
-            values = self._load(shared, variant)
-            _execute(own, values)
-            results.append([lanes.spread(values[k], count) for k in self.outputs])
-        return [np.stack(output, axis=-1) for output in zip(*results, strict=True)]
+        return [lanes.spread(output, count) for output in self(inputs)]
 
 
-class Tape:
-    """A function of named arrays, recorded once and replayed for any number of lanes."""
+class Replay:
+    """Steps between named inputs and named outputs."""
 
-    def __init__(self, function: Callable[[Inputs], Inputs], example: Inputs) -> None:
-        # glibc hands freed memory back to the system, and faults it in again at the next replay, until it has seen
-        # one large block freed. This block is never touched, and saves a fifth of the time of a dense model.
-        np.empty(4_000_000)
-        self._graph = record(function, example)
+    def __init__(self, steps: list[Step], inputs: dict[str, Step], outputs: dict[str, Step]) -> None:
+        self._steps, self._inputs, self._outputs = steps, inputs, outputs
         self._programs: dict[tuple, _Program] = {}
+        self._splits: dict[tuple, tuple[Callable[[Inputs], dict[str, np.ndarray]], Replay]] = {}
 
-    def _program(self, wanted: tuple[str, ...], varying: tuple[str, ...] = ()) -> _Program:
-        if (wanted, varying) not in self._programs:
-            self._programs[wanted, varying] = _Program(self._graph, wanted, varying)
-        return self._programs[wanted, varying]
+    def _program(self, wanted: tuple[str, ...], paired: tuple[str, ...] = ()) -> _Program:
+        if (wanted, paired) not in self._programs:
+            outputs = [self._outputs[name] for name in wanted]
+            steps, summed = _needed(self._steps, outputs), set()
+            if paired:
+                one, other = (_following(steps, [self._inputs[name]]) for name in paired)
+                both = one & other
+                summed = {step for step in both if both.isdisjoint(step.arguments)}
+            self._programs[wanted, paired] = _Program(steps, self._inputs, outputs, summed)
+        return self._programs[wanted, paired]
+
+    def split(
+        self, varying: tuple[str, ...], wanted: tuple[str, ...]
+    ) -> tuple[Callable[[Inputs], dict[str, np.ndarray]], "Replay"]:
+        """For replays that differ only in the `varying` inputs: a head that runs once, and the tail that is left.
+
+        The tail's inputs are the head's results and the varying ones.
+        """
+        if (varying, wanted) not in self._splits:
+            outputs = {name: self._outputs[name] for name in wanted}
+            steps = _needed(self._steps, outputs.values())
+            given = {name: self._inputs[name] for name in varying if name in self._inputs}
+            late = _following(steps, given.values())
+            rest = [step for step in steps if step in late]
+            used = dict.fromkeys([*(argument for step in rest for argument in step.arguments), *outputs.values()])
+            kept = {f"#{k}": step for k, step in enumerate(used) if step not in late and step.constant is None}
+            head = _Program([step for step in steps if step not in late], self._inputs, list(kept.values()), set())
+            self._splits[varying, wanted] = (
+                lambda inputs: dict(zip(kept, head(inputs), strict=True)),
+                Replay(rest, kept | given, outputs),
+            )
+        return self._splits[varying, wanted]
 
     def __call__(self, inputs: Inputs, *wanted: str) -> list[np.ndarray]:
         """The wanted outputs. They may be views of the inputs, so do not write to them."""
         program = self._program(wanted)
         count = lanes.count(inputs.values())
-        with np.errstate(all="ignore"):
-            if count <= program.block:
-                return program.run(inputs, count)
-            parts = lanes.blocks(count, program.block)
-            pieces = [program.run(lanes.pick(inputs, part), part.stop - part.start) for part in parts]
+        if count <= program.block:
+            return program.run(inputs, count)
+        parts = lanes.blocks(count, program.block)
+        pieces = [program.run(lanes.pick(inputs, part), part.stop - part.start) for part in parts]
         return [np.concatenate(output, axis=-1) for output in zip(*pieces, strict=True)]
+
+    def _is_wide(self, wanted: tuple[str, ...], width: int) -> bool:
+        """Whether that many lanes make the steps large enough to hide Python's cost."""
+        return width * self._program(wanted).step_size > STEP_SIZE / 8
 
     def by_column(self, inputs: Inputs, columns: Inputs, *wanted: str) -> list[np.ndarray]:
         """Replay each lane for several columns, such as the seeds of a Hessian.
 
         The columns and the results have the shape (..., lanes, columns).
         """
-        count = lanes.count(inputs.values())
-        width = lanes.count(columns.values())
-        program = self._program(wanted)
+        count, width = lanes.count(inputs.values()), lanes.count(columns.values())
         # What does not depend on the column is shared by going column by column, or lane by lane. But where that
-        # would leave the steps too small to hide Python's cost, lanes and columns are tiled into one replay.
-        if count >= width and count * program.step_size > STEP_SIZE / 8:
+        # would leave the steps too small, lanes and columns are tiled into one replay.
+        if count >= width and self._is_wide(wanted, count):
             return self._column_by_column(inputs, columns, wanted)
-        together = 1 if width * program.step_size > STEP_SIZE / 8 else max(1, program.block // width)
+        together = 1 if self._is_wide(wanted, width) else max(1, self._program(wanted).block // width)
         pieces = []
         for part in lanes.blocks(count, together):
             size = part.stop - part.start
@@ -150,16 +175,41 @@ class Tape:
                 name: np.broadcast_to(x, (len(x), count, width))[:, part].reshape(len(x), size * width)
                 for name, x in columns.items()
             }
-            shared = lanes.pick(inputs, part)
+            shared = lanes.pick(inputs, part) if size < count else inputs
             outputs = self({**(lanes.repeat(shared, width) if size > 1 else shared), **flat}, *wanted)
             pieces.append([output.reshape(*output.shape[:-1], size, width) for output in outputs])
         return [np.concatenate(output, axis=-2) for output in zip(*pieces, strict=True)]
 
     def _column_by_column(self, inputs: Inputs, columns: Inputs, wanted: tuple[str, ...]) -> list[np.ndarray]:
-        program, pieces = self._program(wanted, tuple(columns)), []
+        (head, tail), pieces = self.split(tuple(columns), wanted), []
         variants = [{name: x[..., k] for name, x in columns.items()} for k in range(lanes.count(columns.values()))]
-        with np.errstate(all="ignore"):
-            for part in lanes.blocks(lanes.count(inputs.values()), program.block):
-                own: list[Inputs] = [lanes.pick(variant, part) for variant in variants]
-                pieces.append(program.run_each(lanes.pick(inputs, part), own, part.stop - part.start))
+        for part in lanes.blocks(lanes.count(inputs.values()), self._program(wanted).block):
+            shared, size = head(lanes.pick(inputs, part)), part.stop - part.start
+            results = [tail._program(wanted).run(shared | lanes.pick(variant, part), size) for variant in variants]
+            pieces.append([np.stack(output, axis=-1) for output in zip(*results, strict=True)])
         return [np.concatenate(output, axis=-2) for output in zip(*pieces, strict=True)]
+
+    def sum_over_columns(self, inputs: Inputs, pair: Inputs, *wanted: str) -> list[np.ndarray]:
+        """As `by_column` summed over the columns, for outputs that are linear in each of a pair of columns.
+
+        The sum is taken where the two first meet in a product, which leaves one lane to all later steps.
+        """
+        count, width = lanes.count(inputs.values()), lanes.count(pair.values())
+        if not self._is_wide(wanted, width):
+            return [output.sum(axis=-1) for output in self.by_column(inputs, pair, *wanted)]
+        program, results = self._program(wanted, tuple(pair)), []
+        for lane in range(count):
+            own = {name: np.ascontiguousarray(x[:, min(lane, x.shape[1] - 1)]) for name, x in pair.items()}
+            results.append(program(lanes.pick(inputs, slice(lane, lane + 1)) | own))
+        return [np.concatenate(output, axis=-1) for output in zip(*results, strict=True)]
+
+
+class Tape(Replay):
+    """A function of named arrays, recorded once and replayed for any number of lanes."""
+
+    def __init__(self, function: Callable[[Inputs], Inputs], example: Inputs) -> None:
+        # glibc hands freed memory back to the system, and faults it in again at the next replay, until it has seen
+        # one large block freed. This block is never touched, and saves a fifth of the time of a dense model.
+        np.empty(4_000_000)
+        graph: Graph = record(function, example)
+        super().__init__([step for step in graph.steps.values() if step.call], graph.inputs, graph.outputs)

@@ -99,7 +99,7 @@ def test_band_factor_equals_dense_algebra_around_a_lane_that_is_not_definite(siz
     band[:, 0] = [3 * width, -1, 2 * width]
     for d in range(1, width):
         band[-d:, d] = 0
-    factor, right = BandFactor(band, np.zeros(3)), rng.normal(size=(size, 3))
+    factor, right = BandFactor(band), rng.normal(size=(size, 3))
     assert factor.definite.tolist() == [True, False, True]
     for lane in (0, 2):
         lower = sum(np.diag(band[: size - d, d, lane], -d) for d in range(width))
