@@ -19,7 +19,7 @@ from spa_cli.models.base import AtAge, Model, cells
 from spa_cli.models.parts import densities
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values, family
-from spa_cli.models.parts.scales import IDENTITY, Scale
+from spa_cli.models.parts.scales import IDENTITY, SHARE, Scale
 from spa_cli.models.two_sex.compositions import Compositions
 from spa_cli.models.two_sex.dynamics import HALVES, Dynamics, TwoSexPopulation, Year
 from spa_cli.stock.config.declaration import Declaration
@@ -181,6 +181,9 @@ class AgeStructured(Model):
             "H_Hmsy": history.unfloored_rate / points["Hmsy"],
         }
 
+    def ceilings(self, p: Values, series: Callable[[str], np.ndarray]) -> Values:
+        return {"harvest_rate": 1.0, "Hmsy": 1.0}
+
     def at_age(self, p: Values, history: History) -> dict[str, AtAge]:
         by_age = {"age": self.ages, "sex": SEXES}
         selectivities = zip(self.series, history.dynamics.selectivity, strict=True)
@@ -190,9 +193,9 @@ class AgeStructured(Model):
                 {"year": [self.years[-1] + 1], "age": self.ages[1:], "sex": SEXES}, _after_last_year(history)[None, 1:]
             ),
             "exploitation": AtAge(
-                {"year": self.years, **by_age}, history.rate[:, None, None] * history.dynamics.fished
+                {"year": self.years, **by_age}, history.rate[:, None, None] * history.dynamics.fished, SHARE
             ),
-            **{f"selectivity[{name}]": AtAge(by_age, values) for name, values in selectivities},
+            **{f"selectivity[{name}]": AtAge(by_age, values, SHARE) for name, values in selectivities},
         }
 
     def tables(self, p: Values, history: History) -> dict[str, pd.DataFrame]:
