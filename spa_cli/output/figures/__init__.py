@@ -37,7 +37,7 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
     "fit": (
         *(stock.trajectories, kobe.path, stock.production, stock.stock_and_recruits, stock.selectivity),
         *(data.overview, observed.fitted, observed.residuals, observed.compositions),
-        *(stock.exploitation, stock.process_errors, stock.priors),
+        *(stock.exploitation, stock.process_errors, stock.priors, intervals.regions),
     ),
     **{f"influence/{scheme}": (influence.slopes, influence.curvature, influence.step) for scheme in SCHEMES},
     "influence/deletion": (influence.changes, influence.against_local, influence.distances),
