@@ -13,6 +13,7 @@ from spa_cli.stock.config.data import BY_AGE_KEYS
 from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.selection import match_name
 from spa_cli.stock.stock import Stock
+from spa_cli.stock.tables.vocabulary import meanings
 
 
 def stock_files(stock: Stock) -> dict[str, str]:
@@ -82,6 +83,8 @@ def _index_settings(stock: Stock) -> dict[str, dict[str, Any]]:
         match_name(written, names) or written: spec.model_dump(mode="json", exclude_unset=True)
         for written, spec in stock.config.indices.items()
     }
+    for name in meanings(names, strict=True):
+        settings.setdefault(name, {}).setdefault("use", True)  # Else it would be left out for its name.
     keys = stock.config.declaration.keys("indices")
     for name, series in stock.series.items():
         if "timing" in keys and series.kind != "effort":

@@ -5,9 +5,10 @@ import hashlib
 import re
 import stat
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from spa_cli.errors import InputError
 from spa_cli.stock import limits
@@ -25,15 +26,60 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|(?:[^\x00-\x7f\xa0]{2}[!-~]?){3}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
+class Cell(NamedTuple):
+    """A value, with those of its year, age and series that it has."""
+
+    value: float
+    year: int | None = None
+    age: int | None = None
+    series: str | None = None
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """Cells of one table that are odd in the same way. They matter only if the stock comes to use them."""
+
+    table: str
+    """The data key."""
+    label: str
+    problem: str
+    """A sentence and its remedy, with `{cells}` where the cells are to be named."""
+    cells: list[Cell]
+
+
 @dataclass
 class Reading:
-    """What the loading of one stock has opened and noticed so far."""
+    """What a config says of all its tables, and what the loading of its stock has opened and noticed so far."""
 
     decimal: str | None = None
     encoding: str | None = None
-    """Both are the config's data keys of these names."""
+    missing: Sequence[str] = ()
+    plus_age: int | None = None
+    """These four are the config's data keys."""
+    years: range = range(10_000)
+    """Those that `data.first_year` and `data.last_year` leave."""
+    named: Sequence[str] = ()
+    """The series that the config has settings for."""
+    switched_off: Sequence[str] = ()
+    by_age: bool = False
+    uses_errors: bool = True
+    folder: Path = field(default_factory=Path.cwd)
+    """That of the config."""
     notes: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
+    suspicions: list[Suspicion] = field(default_factory=list)
+    columns: dict[str, dict[str, str | None]] = field(default_factory=dict)
+    """For each table and heading, None once some data key has dealt with it, and until then its words in a note."""
+
+    def note_unread_columns(self) -> None:
+        """Comes last, as several data keys may read one file."""
+        for label, columns in self.columns.items():
+            if unread := [words for words in columns.values() if words]:
+                self.note(f"{Path(label).name}: columns not read: {listing(unread)}.")
+
+    def suspect(self, table: str, label: str, problem: str, cells: Iterable[Cell]) -> None:
+        if cells := list(cells):
+            self.suspicions.append(Suspicion(table, label, problem, cells))
 
     def note(self, text: str) -> None:
         if text not in self.notes:

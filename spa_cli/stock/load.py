@@ -11,16 +11,16 @@ from spa_cli.stock.config.data import PATH_KEYS, DataSpec, absolute, split_sheet
 from spa_cli.stock.config.declaration import Declarations
 from spa_cli.stock.config.resolve import Origins, own_files, require_files, resolve_config
 from spa_cli.stock.config.schema import Config
+from spa_cli.stock.doubts import doubts_about
 from spa_cli.stock.files import Reading, counted, listing
-from spa_cli.stock.formats import lowestoft
 from spa_cli.stock.formats.lowestoft_set import set_files
 from spa_cli.stock.peel import cut_observations
 from spa_cli.stock.selection import Selection, check_spreads, index_frame, match_name
 from spa_cli.stock.stock import Stock
 from spa_cli.stock.tables.at_age import after_unknown_catches, join_tables, read_catch_at_age
 from spa_cli.stock.tables.biology import read_biology, read_compositions
-from spa_cli.stock.tables.header import open_source, parse_table
-from spa_cli.stock.tables.index_table import NO_AGE, Observed, observations
+from spa_cli.stock.tables.index_table import read_indices
+from spa_cli.stock.tables.observed import NO_AGE, Observed
 from spa_cli.stock.tables.yearly import catch_sd_factors, catch_series, modelled_years, read_yearly
 
 EFFORT_INDEX = "CPUE"
@@ -46,18 +46,37 @@ def list_files(path: Path | str, overrides: Sequence[str], models: Declarations)
     reading = Reading()
     config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading, models)
     data = _tables(config, origins, reading)
-    sources = [getattr(data, key) for key in PATH_KEYS if key != "lowestoft"] + [file for _, file in own_files(config)]
-    tables = [split_sheet(source)[0] for source in sources if isinstance(source, str)]
+    tables = [split_sheet(file)[0] for keys, file in (*data.files(), *own_files(config)) if keys[-1] != "lowestoft"]
     return list(dict.fromkeys([*map(Path, reading.files), *tables]))
 
 
 def read_stock(path: Path | str, overrides: Sequence[str], models: Declarations, require_indices: bool) -> Stock:
     reading = Reading()
     config, origins = resolve_config(absolute(path, Path.cwd()), overrides, reading, models)
-    reading.decimal, reading.encoding = config.data.decimal, config.data.encoding
+    reading = _with_settings(reading, config, origins.path.parent)
     sources = Sources(config, _tables(config, origins, reading), origins, reading, require_indices)
     stock = (config.declaration.assemble or assemble)(sources)
-    return replace(stock, notes=tuple(reading.notes), files=reading.files)
+    reading.note_unread_columns()
+    doubts = doubts_about(stock, {keys[-1]: file for keys, file in sources.data.files()}, reading)
+    return replace(stock, notes=(*reading.notes, *(doubt.text for doubt in doubts)), doubts=doubts, files=reading.files)
+
+
+def _with_settings(reading: Reading, config: Config, folder: Path) -> Reading:
+    data = config.data
+    in_parameters = [name.partition("[")[2].removesuffix("]") for name in config.parameters if name.startswith("q[")]
+    return replace(
+        reading,
+        decimal=data.decimal,
+        encoding=data.encoding,
+        missing=data.missing or (),
+        plus_age=data.plus_age,
+        years=range(data.first_year or 0, (data.last_year or 9999) + 1),
+        named=[*config.indices, *in_parameters, *filter(None, [data.effort_index])],
+        switched_off=[name for name, spec in config.indices.items() if not spec.use],
+        by_age=config.declaration.by_age,
+        uses_errors=config.model.index_sd not in ("shared", "per_index"),
+        folder=folder,
+    )
 
 
 def assemble(sources: Sources) -> Stock:
@@ -74,19 +93,22 @@ def assemble(sources: Sources) -> Stock:
         catch = (at_age.catch * at_age.catch_weight).sum(axis=1)
         catches = dict(zip(years.tolist(), catch.tolist(), strict=True))
     else:
-        catches = read_yearly(str(data.catch), "catch", reading)
+        assert data.catch is not None
+        catches = read_yearly(data.catch, "catch", reading)
         listed = list(catches)
         years = modelled_years(listed, str(data.catch), data, origins, reading)
         catch = catch_series(catches, years, str(data.catch), config.declaration, reading)
 
-    label = data.indices or data.effort or data.lowestoft or str(origins.path)
+    label = str(data.indices or data.effort or data.lowestoft or origins.path)
     table = index_table(data, catches, reading)
     names = [observed.name for observed in table]
     ages = None if at_age is None else at_age.ages
-    used, series = Selection(config, origins, reading, label, max(listed), min(listed), ages).select(table)
+    used, series = Selection(config, origins, reading, label, max(listed), min(listed), ages, at_age).select(table)
     unused = [name for name in names if name not in series]
     effort_index = _effort_index(config, data, names, origins, reading)
-    factors = catch_sd_factors(str(data.catch), years, reading) if config.declaration.sd_factors else None
+    factors = catch_sd_factors(data.catch, years, reading) if data.catch and config.declaration.sd_factors else None
+    if factors is None and any(observed.sd_factor is not None for observed in used):
+        reading.note(f"The sd_factor of the indices is not used by the {config.model.type} model.")
     frame = index_frame(used, config.declaration.sd_factors)
     stock = Stock(config, origins.path, years, catch, frame, series, at_age=at_age, catch_sd_factor=factors)
     stock = replace(stock, effort_index=effort_index if effort_index in series else None, unused_series=tuple(unused))
@@ -115,20 +137,17 @@ def _tables(config: Config, origins: Origins, reading: Reading) -> DataSpec:
     data = config.data
     if data.lowestoft is None:
         return data
-    files = set_files(Path(data.lowestoft), reading)
+    files = set_files(Path(data.lowestoft), reading, [key for key in PATH_KEYS if getattr(data, key) is not None])
     return data.model_copy(update={key: file for key, file in files.items() if getattr(data, key) is None})
 
 
 def index_table(data: DataSpec, catches: dict[int, float], reading: Reading) -> list[Observed]:
+    """Every series as its file has it, with any blanks and zeros."""
+    effort = read_yearly(data.effort, "effort", reading) if data.effort else {}
     if data.indices:
-        source = open_source(data.indices, reading)
-        if lowestoft.is_tuning(source):
-            return lowestoft.read_tuning(source, reading)
-        shared = [key for key in ("catch", "effort") if getattr(data, key) == data.indices]
-        return observations(parse_table(source, reading), shared)
-    if not data.effort:
+        return read_indices(data.indices, catches, reading)
+    if not effort:
         return []
-    effort = read_yearly(data.effort, "effort", reading)
     values = np.array(
         [catches.get(year, np.nan) / spent if spent > 1e-100 else np.nan for year, spent in effort.items()]
     )
@@ -143,7 +162,6 @@ def _effort_index(config: Config, data: DataSpec, names: list[str], origins: Ori
         raise origins.error(
             ["data", "effort"], "it is ignored beside an index table. Put the effort in that table, with kind: effort."
         )
-    read_yearly(data.effort, "effort", reading)
     if data.effort_index is None:
         if len(names) > 1:
             reading.note("The effort is not used. Name the index that it belongs to with data.effort_index.")

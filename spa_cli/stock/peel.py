@@ -9,7 +9,7 @@ from spa_cli.errors import InputError
 from spa_cli.stock.files import spans
 from spa_cli.stock.selection import seen_after_last_year
 from spa_cli.stock.stock import Stock
-from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.observed import NO_AGE
 from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
 _FEWEST_POINTS = 2
@@ -49,7 +49,7 @@ def cut_observations(stock: Stock, former_last_year: int) -> Stock:
     for code, name in enumerate(names):
         rows = np.flatnonzero(codes == code)
         if stock.at_age is not None and year[rows].max() > former_last_year:
-            usable = seen_after_last_year(stock.series[name], age[rows], stock.at_age.ages[0])
+            usable = seen_after_last_year(stock.series[name], age[rows], stock.at_age)
             keep[rows] |= (year[rows] == last + 1) & usable
         ages, group, before = np.unique(age[rows], return_inverse=True, return_counts=True)
         after = np.bincount(group, keep[rows])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,8 @@ from spa_cli.stock.config.model_keys import IndexSpec
 from spa_cli.stock.config.resolve import Origins
 from spa_cli.stock.config.schema import Config
 from spa_cli.stock.files import Reading, counted, listing, quoted, spans
-from spa_cli.stock.stock import Series
-from spa_cli.stock.tables.index_table import NO_AGE, Observed
-from spa_cli.stock.tables.table import standard_name
+from spa_cli.stock.stock import AtAge, Series
+from spa_cli.stock.tables.observed import NO_AGE, Observed
 
 
 def match_name(name: str, names: list[str]) -> str | None:
@@ -22,10 +22,15 @@ def match_name(name: str, names: list[str]) -> str | None:
     return next((known for known in names if known.casefold() == " ".join(name.casefold().split())), None)
 
 
-def seen_after_last_year(series: Series, age: np.ndarray, first_age: int) -> np.ndarray:
-    """Which observations could meet the survivors, a year after the last catch. These have no recruits and no fbar."""
-    summed = series.kind != "effort" and first_age not in series.ages
-    return np.where(age == NO_AGE, summed, age != first_age)
+def seen_after_last_year(series: Series, age: np.ndarray, at_age: AtAge) -> np.ndarray:
+    """Which observations could meet the survivors, a year after the last catch. These have no recruits and no fbar.
+
+    A sum over ages needs no recruits if they count for nothing in it, as the immature do in an ssb.
+    """
+    weight, maturity = at_age.stock_weight[-1, 0], at_age.maturity[-1, 0]
+    worth = {"ssb": weight * maturity, "biomass": weight}.get(series.kind, 1.0)
+    summed = series.kind != "effort" and (at_age.ages[0] not in series.ages or worth == 0)
+    return np.where(age == NO_AGE, summed, age != at_age.ages[0])
 
 
 def index_frame(used: list[Observed], sd_factors: bool = False) -> pd.DataFrame:
@@ -58,7 +63,8 @@ class Selection:
     """That of the table, before `data.last_year` cuts it."""
     first_catch_year: int
     ages: np.ndarray | None
-    """The catch ages of vpa and separable."""
+    """Those of a model of the catch at age."""
+    at_age: AtAge | None = None
 
     def select(self, table: list[Observed]) -> tuple[list[Observed], dict[str, Series]]:
         """The usable observations of each series that has any, sorted, and its settings."""
@@ -70,7 +76,7 @@ class Selection:
             if not spec.use:
                 self.reading.note(f"Index {name} is switched off in the config.")
                 continue
-            self._refuse_lookalikes(observed, spec, has_settings=name in specs)
+            self._refuse_young_plus_group(observed, spec)
             series = self._settings(observed, spec)
             keep = np.ones(len(observed.year), dtype=bool)
             for reason, usable in self._tests(observed, spec, series):
@@ -88,18 +94,13 @@ class Selection:
             self.reading.note(f"Left out {counted(sum(counts.values()), 'index value')} {reason} ({each}).")
         return used, settings
 
-    def _refuse_lookalikes(self, observed: Observed, spec: IndexSpec, has_settings: bool) -> None:
-        """Numbers that would pass for an index of abundance, but are something else."""
+    def _refuse_young_plus_group(self, observed: Observed, spec: IndexSpec) -> None:
         name, plus = observed.name, observed.plus_group
-        if standard_name(name) == "effort" and not has_settings:
-            raise InputError(
-                f"{self.label}: {quoted(name)} would be fitted as an index of abundance. Remove it, or say what it is "
-                f"under indices.{name}: use: false, or for vpa and separable kind: effort."
-            )
         if self.ages is not None and plus < self.ages[-1] and plus in (spec.ages or self.ages):
             raise InputError(
                 f"{self.label}: {quoted(name)} has the plus group {plus:g}+, but the catch goes on to age "
-                f"{self.ages[-1]}. Leave it out with indices.{name}.ages, or make it a series of its own without ages."
+                f"{self.ages[-1]}. Leave it out with indices.{name}.ages, make it a series of its own without ages, "
+                f"or gather the catch there too with data.plus_age: {plus:g}."
             )
 
     def _note_single_points(self, observed: Observed) -> None:
@@ -137,7 +138,10 @@ class Selection:
             window = (sum(window) / 2,) * 2
             self.reading.note(f"Index {name} is taken at the middle of its window, as {model.type} has no windows.")
         if observed.timing and spec.timing is None and "timing" in model.model_fields_set:
-            self.reading.note("The timings in the Lowestoft tuning file take the place of model.timing.")
+            self.reading.note(f"The timings in {Path(self.label).name} take the place of model.timing.")
+        if observed.timing and "timing" not in self.config.declaration.keys("indices"):
+            self.reading.note(f"The timings in {Path(self.label).name} are not used by the {model.type} model.")
+            window = (0.5, 0.5)
         aged = observed.age[observed.value > 0] != NO_AGE
         if aged.any() and (self.ages is None or not aged.all()):
             raise InputError(
@@ -177,7 +181,8 @@ class Selection:
     def _tests(self, observed: Observed, spec: IndexSpec, series: Series) -> Iterator[tuple[str, np.ndarray]]:
         """Each reason to leave an observation out, with those that pass it."""
         first, last = self.first_catch_year, self.last_catch_year
-        yield "as blank, zero or negative", observed.value > 0
+        yield "as blank", ~np.isnan(observed.value)
+        yield "as zero or negative", observed.value > 0
         lead = 0 if self.ages is None else 1
         if not self.config.declaration.indices_beyond_catch:
             yield f"outside {first}-{last + lead}", (observed.year >= first) & (observed.year <= last + lead)
@@ -186,9 +191,10 @@ class Selection:
             yield f"outside the catch ages {spans(self.ages)}", summed | np.isin(observed.age, self.ages)
             if spec.ages:
                 yield "outside the ages chosen in the config", summed | np.isin(observed.age, spec.ages)
+        if self.at_age is not None:
             yield (
                 f"in {last + 1}, for which the model has no recruits or fishing mortality",
-                (observed.year <= last) | seen_after_last_year(series, observed.age, self.ages[0]),
+                (observed.year <= last) | seen_after_last_year(series, observed.age, self.at_age),
             )
 
 

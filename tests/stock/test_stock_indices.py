@@ -22,7 +22,8 @@ def test_what_is_left_out_is_counted(folder):
     stock = folder.load(indices="year,Z,A,B\n2000,1,,\n2001,0,1,\n2002,-1,2,\n2003,3,,\n2004,4,,\n2006,5,,\n")
     assert rows(stock) == [("Z", 2003, 3), ("Z", 2004, 4), ("A", 2001, 1), ("A", 2002, 2)]
     assert stock.unused_series == ("B",)
-    assert "Left out 12 index values as blank, zero or negative (Z: 2, A: 4, B: 6)." in stock.notes
+    assert "Left out 10 index values as blank (A: 4, B: 6)." in stock.notes
+    assert "Left out 2 index values as zero or negative (Z: 2)." in stock.notes
     assert "Left out 2 index values outside 2001-2005 (Z: 2)." in stock.notes
 
 
@@ -53,12 +54,9 @@ def test_cv_becomes_log_sd(folder, header):
         ("year,index,value,cv\n2001,A,1,20\n2002,A,1,25\n", "percentages"),
         ("year,index,value,cv,log_sd\n2001,A,1,0.2,0.2\n", "not both"),
         ("year,index,age,value\n2001,A,1,1\n", "has ages"),
-        ("year,A,B,cv\n2001,1,2,0.2\n", "uncertainty"),
         ("year,A,B\n2001,1,234,\n2002,900,5\n", "more commas"),
-        ("year,A,se\n2001,1,0.2\n", "uncertainty"),
-        ("year,A,Effort\n2001,1,2\n", "use: false"),
         ("year,1,2,3\n2001,1,2,3\n", "not an age"),
-        ("year,gear,value\n2001,A,1\n", "year, index, value"),
+        ("year,gear,value\n2001,A,1\n2002,B,1\n", "year, index, value"),
         ("year,A\n1990,1\n", "outside 2001-2005"),
         pytest.param("year," + ",".join(f"s{n}" for n in range(501)) + "\n2001,1\n", "limit of 500", id="many"),
     ],

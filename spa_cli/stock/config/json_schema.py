@@ -4,16 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from spa_cli.stock.config.data import PATH_KEYS
 from spa_cli.stock.config.declaration import Declarations
 from spa_cli.stock.config.schema import COMMAND_OPTIONS, Config
-
-_SHEET = {
-    "type": "object",
-    "properties": {"path": {"type": "string"}, "sheet": {"type": ["string", "integer"]}},
-    "required": ["path"],
-    "additionalProperties": False,
-}
 
 
 def json_schema(models: Declarations) -> dict[str, Any]:
@@ -46,8 +38,10 @@ def json_schema(models: Declarations) -> dict[str, Any]:
     ]
     del schema["required"]
     schema["properties"]["extends"] = {"type": "string", "description": "The config that this one is laid over."}
-    for key in PATH_KEYS:
-        sections["DataSpec"]["properties"][key]["anyOf"].append(_SHEET)
+    for section in sections.values():
+        if "where" in section.get("properties", ()):
+            del section["required"]
+            section["properties"]["sheet"] = {"type": ["string", "integer", "null"]}
     for command in {kind.__name__ for kind in COMMAND_OPTIONS.values()}:
         properties = sections[command]["properties"]
         properties |= {key: _one_or_several(value) for key, value in properties.items()}

@@ -9,8 +9,8 @@ from spa_cli.errors import InputError
 from spa_cli.stock import limits
 from spa_cli.stock.files import Reading, counted, quoted, spans
 from spa_cli.stock.tables.header import Source
-from spa_cli.stock.tables.index_table import NO_AGE, Observed, check_names
 from spa_cli.stock.tables.numerals import parse_number
+from spa_cli.stock.tables.observed import NO_AGE, Observed, check_names
 
 _PAIR = r"[ \t]*-?\d+[ \t,]+-?\d+(?![.\d])"
 _REST = r".*\n(?:[ \t,]*(?:#.*)?\n)*"
@@ -18,6 +18,20 @@ _TABLE_START = re.compile(rf"{_REST}[ \t]*\d{_REST}{_PAIR}{_REST}{_PAIR}{_REST}[
 _TUNING_START = re.compile(
     rf"{_REST}[ \t]*\d+[ \t,]*(?=\n|[ \t][^-\d.\s]){_REST}{_REST}{_PAIR}{_REST}{_PAIR}{_REST}{_PAIR}"
 )
+KEY_OF_CODE: dict[int | None, str] = {
+    1: "landings",
+    2: "catch_at_age",
+    3: "catch_weight",
+    4: "stock_weight",
+    5: "natural_mortality",
+    6: "maturity",
+    7: "f_before_spawning",
+    8: "m_before_spawning",
+    24: "landings",
+    25: "catch_at_age",
+    26: "catch_weight",
+}
+"""What a table holds by its type code. From 24 they are of the total catch, where 1 to 3 are of the landings."""
 _NO_FLEETS = re.compile(r".*\n\s*10\d\s*")
 
 
@@ -34,11 +48,25 @@ def is_tuning(source: Source) -> bool:
     return not _has_header(start) and bool(_TUNING_START.match(start) or _NO_FLEETS.fullmatch(start))
 
 
+def type_code(text: str) -> int | None:
+    """The second number on the line under a table's title."""
+    match = re.match(rf"{_REST}[ \t]*\d+[ \t,]+(\d{{1,3}})\b", text[:5000])
+    return int(match[1]) if match else None
+
+
 class _Lines:
     """The lines under the title, taken one at a time."""
 
     def __init__(self, source: Source, reading: Reading) -> None:
         self.label, self.reading = source.label, reading
+        self.codes = [parse_number(code) for code in (*reading.missing, *(source.spec.missing or ()))]
+        self.coded: list[int] = []
+        if keys := sorted(
+            source.spec.model_fields_set.intersection(["where", "year", "age", "value", "index", "name"])
+        ):
+            raise InputError(
+                f"{source.label} is a Lowestoft file, which has no headings. Remove data.{source.role}.{keys[0]}."
+            )
         numbered = enumerate(source.text.split("\n")[1:], start=2)
         self.left = [(number, line) for number, line in numbered if line.partition("#")[0].strip(" \t,")][::-1]
         self.number = 1
@@ -75,6 +103,9 @@ class _Lines:
             number = None if "," in word else parse_number(word)
             if number is None or (np.isnan(number) and not data):
                 raise self.error(f"{quoted(word)} in {what} is not a number. Check it, and the years in the header.")
+            if data and number in self.codes:
+                number = np.nan
+                self.coded.append(self.number)
             numbers.append(number)
         return numbers
 
@@ -112,6 +143,8 @@ class _Lines:
         return list(skipped.values())
 
     def finish(self) -> None:
+        if self.coded:
+            self.note(f"a code of data.missing was read as a missing value (lines {spans(self.coded)}).")
         if self.spare:
             self.note(f"columns beyond the ages that the header declares were not read (lines {spans(self.spare)}).")
         if self.left:

@@ -1,79 +1,96 @@
-"""The files of a Lowestoft set, from its index file or from a folder with SAM's file names."""
+"""The files of a Lowestoft set: from its index file, or from a folder whose files have the usual names."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
+
 from spa_cli.errors import InputError
-from spa_cli.stock.config.data import absolute
-from spa_cli.stock.files import Reading
-from spa_cli.stock.formats.lowestoft import is_table, read_matrix
-from spa_cli.stock.tables.header import Source
+from spa_cli.stock.files import Cell, Reading, listing
+from spa_cli.stock.formats.lowestoft import KEY_OF_CODE
+from spa_cli.stock.formats.lowestoft_index import code_of, index_files
 
-_SAM_FILES = {
-    "catch_at_age": "cn.dat",
-    "catch_weight": "cw.dat",
-    "stock_weight": "sw.dat",
-    "natural_mortality": "nm.dat",
-    "maturity": "mo.dat",
-    "f_before_spawning": "pf.dat",
-    "m_before_spawning": "pm.dat",
-    "indices": "survey.dat",
+_NAMES = {
+    "catch_at_age": "cn|canum",
+    "catch_weight": "cw|weca",
+    "stock_weight": "sw|west",
+    "natural_mortality": "nm|natmor",
+    "maturity": "mo|matprop",
+    "f_before_spawning": "pf|fprop",
+    "m_before_spawning": "pm|mprop",
+    "indices": "survey|surveys|fleet|tun|tuning|ef",
 }
-# An index file lists landings, the seven tables by age, two files of starting Fs, and the tuning file.
-_INDEX_ORDER = ("", *list(_SAM_FILES)[:7], "", "", "indices")
+"""SAM's name for each file, and then those of the VPA suite."""
 _INDEX_NAME = re.compile(r"(index|idx)\.(dat|txt|low)$|\.idx$", re.IGNORECASE)
+_CATCH_NAME = re.compile(rf"(.*?)({_NAMES['catch_at_age']})((?:[-_ ].*)?\.(?:dat|txt))", re.IGNORECASE)
 
 
-def set_files(path: Path, reading: Reading) -> dict[str, str]:
-    """The file of each data key, from a folder with SAM's names or from an index file."""
-    if path.is_dir():
-        found = {key: _any_case(path / name) for key, name in _SAM_FILES.items()}
-        if found["catch_at_age"].is_file():
-            return {key: str(file) for key, file in found.items() if file.is_file()}
-        indexes = [file for file in sorted(path.iterdir()) if _INDEX_NAME.search(file.name) and file.is_file()]
-        if len(indexes) != 1:
-            raise InputError(f"{path} holds no cn.dat. Point data.lowestoft at SAM's files, or at a set's index file.")
-        path = indexes[0]
-        reading.note(f"The Lowestoft set is read from its index file, {path.name}.")
-    lines = [line.strip(" \t,\"'") for line in reading.text(path).split("\n")[1:]]
-    names = [line for line in lines if line][1:]
-    if 7 <= len(names) < len(_INDEX_ORDER) and names[0].strip("* ") and _lacks_landings(_listed_file(path, names[0])):
-        names.insert(0, "*")
-    if not 8 <= len(names) <= len(_INDEX_ORDER) + 1 or any(len(name) > 250 for name in names):
-        raise InputError(
-            f"{path} is not the index of a Lowestoft set. That has a title, a number, and then a file a line: "
-            "landings, catch numbers, catch weights, stock weights, M, maturity, F and M before spawning, "
-            "two files of Fs, and tuning."
+def set_files(path: Path, reading: Reading, given: Collection[str] = ()) -> dict[str, str]:
+    """The file of each data key. `path` is a folder, an index file, or the catch numbers of one set among several.
+
+    The keys that the config has `given` itself need not be sound in the set.
+    """
+    if not path.is_dir():
+        by_name = _CATCH_NAME.fullmatch(path.name) and code_of(path) is not None
+        return _by_name(path, reading, given) if by_name else index_files(path, reading, given)
+    files = _files(path)
+    catches = [file for file in files if _CATCH_NAME.fullmatch(file.name) and not file.name.startswith(".")]
+    if plain := [file for file in catches if file.name.lower() == "cn.dat"]:
+        return _by_name(plain[-1], reading, given)
+    indexes = [file for file in files if _INDEX_NAME.search(file.name) and not file.name.startswith(".")]
+    if len(indexes) == 1:
+        reading.note(f"The Lowestoft set is read from its index file, {indexes[0].name}.")
+        found = index_files(indexes[0], reading, given)
+        catch = Path(found.get("catch_at_age", ""))
+        if "indices" not in (*found, *given) and catch in catches and (survey := _namesakes(catch).get("indices")):
+            reading.note(f"{indexes[0].name} lists no tuning file, so {Path(survey).name} beside it is read.")
+            found["indices"] = survey
+        return found
+    if len(catches) != 1:
+        held = (
+            f"several sets ({listing(file.name for file in (*indexes, *catches))})"
+            if indexes or catches
+            else "no cn.dat"
         )
-    files = {
-        key: _listed_file(path, name)
-        for key, name in zip(_INDEX_ORDER, names, strict=False)
-        if key and name.strip("* ")
-    }
-    return {key: str(file) for key, file in files.items()}
+        raise InputError(
+            f"{path} holds {held}. Point data.lowestoft at a folder of SAM's files, at a set's index file, or at its "
+            "file of catch numbers."
+        )
+    return _by_name(catches[0], reading, given)
 
 
-def _listed_file(index: Path, name: str) -> Path:
-    return _any_case(absolute(name.replace("\\", "/")[:250], index.parent))
-
-
-def _any_case(path: Path) -> Path:
-    """Sets made on Windows often name their files in another letter case."""
+def _files(folder: Path) -> list[Path]:
     try:
-        if not path.exists():
-            return next(
-                (other for other in sorted(path.parent.iterdir()) if other.name.lower() == path.name.lower()), path
+        return [file for file in sorted(folder.iterdir()) if file.is_file()]
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read ({error}). Check its permissions.") from None
+
+
+def _namesakes(catch: Path) -> dict[str, str]:
+    """The files whose names differ from that of the catch numbers only in the part that says what they hold."""
+    match = _CATCH_NAME.fullmatch(catch.name)
+    assert match
+    files = {file.name.lower(): file for file in _files(catch.parent)}
+    found = {}
+    for key, names in _NAMES.items():
+        own = [files[name] for part in names.split("|") if (name := f"{match[1]}{part}{match[3]}".lower()) in files]
+        if own:
+            found[key] = str(own[0])
+    return found | {"catch_at_age": str(catch)}
+
+
+def _by_name(catch: Path, reading: Reading, given: Collection[str]) -> dict[str, str]:
+    """The names decide, as they do in SAM. Type codes that exchange two files raise a doubt."""
+    found = _namesakes(catch)
+    if catch.name.lower() != "cn.dat":
+        reading.note(f"The Lowestoft set is read by its files' names: {listing(Path(x).name for x in found.values())}.")
+    claims = {key: KEY_OF_CODE.get(code_of(Path(file))) for key, file in found.items() if key != "indices"}
+    for key, claim in claims.items():
+        if claim and claim != key and claims.get(claim) == key and key not in given:
+            problem = (
+                f"it is read as {key}, by its name, but its type code is that of {claim}, and "
+                f"{Path(found[claim]).name} has the code of {key}. Exchange the names, or correct the codes on line 2."
             )
-    except OSError:
-        pass
-    return path
-
-
-def _lacks_landings(first: Path) -> bool:
-    """Whether the first file of a set is by year and age, which a file of landings never is."""
-    reading = Reading()
-    source = Source(str(first), reading.text(first))
-    if not is_table(source):
-        return False
-    _, ages, _, layout = read_matrix(source, reading)
-    return layout == 1 and len(ages) > 1
+            reading.suspect(key, found[key], problem, [Cell(np.nan)])
+    return found

@@ -1,75 +1,45 @@
 """The tables by year and age, joined into one AtAge."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.data import BY_AGE_KEYS, DataSpec
+from spa_cli.stock.config.data import BY_AGE_KEYS, DataSpec, TableName
 from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.config.resolve import Origins
 from spa_cli.stock.config.schema import Config
-from spa_cli.stock.files import Reading, listing, spans
-from spa_cli.stock.formats import lowestoft
+from spa_cli.stock.files import Cell, Reading, spans
 from spa_cli.stock.stock import AtAge
-from spa_cli.stock.tables.header import open_source, parse_table
 from spa_cli.stock.tables.lengths import catch_from_lengths
-from spa_cli.stock.tables.table import is_plus_group
+from spa_cli.stock.tables.matrix import Matrix, matrix_of_file
+from spa_cli.stock.tables.plausible import odd_among_ages
+from spa_cli.stock.tables.plus_age import gather_means, gather_numbers
 from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
 _PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 _CUT = "or cut the years with data.first_year or data.last_year"
 
 
-@dataclass(frozen=True)
-class Matrix:
-    """A table by year and age as its file has it, with NaN for what is missing."""
-
-    label: str
-    years: np.ndarray
-    ages: np.ndarray
-    values: np.ndarray
-    is_lowestoft: bool = False
-    marks_plus_group: bool = False
-
-    def rows(self, years: np.ndarray) -> np.ndarray:
-        """The rows of these years; NaN for one that the table lacks."""
-        row_of = {year: row for row, year in enumerate(self.years.tolist())}
-        padded = np.vstack([self.values, np.full(len(self.ages), np.nan)])
-        return padded[[row_of.get(year, -1) for year in years.tolist()]]
-
-    def cells(self, marked: np.ndarray, years: np.ndarray) -> str:
-        """Names the marked cells of `rows(years)`."""
-        whole = marked.all(axis=1)
-        parts = [
-            f"{year} at age {spans(self.ages[row])}"
-            for year, row in zip(years[~whole], marked[~whole], strict=True)
-            if row.any()
-        ]
-        return listing(([spans(years[whole])] if whole.any() else []) + parts, 8)
+def read_matrix(name: TableName, key: str, reading: Reading, catch: Matrix | None = None) -> Matrix:
+    """A table by year and age. With the `catch`, the ages that `data.plus_age` gathers in it are averaged here too."""
+    table = matrix_of_file(name, key, reading)
+    if catch is None or catch.ungathered is None or not np.array_equal(table.ages, catch.ungathered.ages):
+        return table
+    return replace(table, ages=catch.ages, values=_gathered(table.values, table.years, catch))
 
 
-def read_matrix(name: str, key: str, reading: Reading) -> Matrix:
-    source = open_source(name, reading)
-    if lowestoft.is_table(source):
-        years, ages, values, layout = lowestoft.read_matrix(source, reading)
-        if key == "catch_at_age" and layout != 1:
-            raise InputError(
-                f"{name} has layout {layout}, so it is no catch by year and age. Name the file of catch numbers."
-            )
-        return Matrix(source.label, years, ages, values, is_lowestoft=True)
-    table = parse_table(source, reading)
-    years = table.years()
-    ages, columns = table.age_columns([table.column("year")])
-    table.refuse_repeats(years.tolist(), "the year")
-    values = table.amounts(columns, complete=False)
-    return Matrix(table.label, years, ages, values, marks_plus_group=is_plus_group(table.headings[columns[-1]]))
+def _gathered(values: np.ndarray, years: np.ndarray, catch: Matrix) -> np.ndarray:
+    assert catch.ungathered is not None
+    first = len(catch.ages) - 1
+    usual = np.nansum(catch.ungathered.values[:, first:], axis=0)
+    return gather_means(values, catch.ungathered.rows(years)[:, first:], usual if usual.any() else usual + 1)
 
 
 def read_catch_at_age(data: DataSpec, origins: Origins, reading: Reading) -> Matrix:
     if data.catch_at_length and data.age_length_key:
-        catch = Matrix(data.catch_at_length, *catch_from_lengths(data, reading))
+        catch = Matrix(str(data.catch_at_length), *catch_from_lengths(data, reading))
     elif data.catch_at_age:
         catch = read_matrix(data.catch_at_age, "catch_at_age", reading)
     else:
@@ -80,7 +50,20 @@ def read_catch_at_age(data: DataSpec, origins: Origins, reading: Reading) -> Mat
         )
     if len(catch.ages) < 2:
         raise InputError(f"{catch.label} has only age {spans(catch.ages)}. Give the catch of several ages.")
-    return catch
+    if data.plus_age is None or data.plus_age == catch.ages[-1]:
+        return catch
+    if not catch.ages[0] < data.plus_age < catch.ages[-1]:
+        raise origins.error(
+            ["data", "plus_age"],
+            f"{catch.label} has the ages {spans(catch.ages)}. Choose from {spans(catch.ages[1:])}.",
+        )
+    kept = catch.ages[catch.ages <= data.plus_age]
+    reading.note(
+        f"Ages {spans(catch.ages[len(kept) - 1 :])} are gathered as {data.plus_age}+: catches are summed, and the "
+        "other tables are averaged with each year's catch numbers as weights."
+    )
+    values = gather_numbers(catch.values, len(kept) - 1)
+    return replace(catch, ages=kept, values=values, marks_plus_group=True, ungathered=catch)
 
 
 def after_unknown_catches(catch: Matrix, data: DataSpec, reading: Reading) -> DataSpec:
@@ -104,7 +87,15 @@ def join_tables(
     """Every table for the modelled years. `data` is the config's, with the files of a Lowestoft set filled in."""
     assert isinstance(config.model, ByAgeSpec)
     numbers = catch.rows(years)
-    gaps = np.isnan(numbers) | (numbers == 0).all(axis=1, keepdims=True)
+    if data.plus_age is not None and not config.model.plus_group:
+        raise origins.error(["data", "plus_age"], "it makes a plus group, but model.plus_group is false. Remove one.")
+    gaps = np.isnan(numbers) | ~(numbers > 0).any(axis=1, keepdims=True)
+    if gaps.any() and config.model.skips_zero_catches and not gaps.all(axis=1).any():
+        reading.note(
+            f"{Path(catch.label).name} has no catch for {catch.cells(gaps, years)}. The fit leaves such a cell out, "
+            "and it counts as 0 in that year's total catch."
+        )
+        numbers, gaps = np.nan_to_num(numbers), np.zeros_like(gaps)
     if gaps.any():
         raise InputError(
             f"{catch.label} has no catch at age for {catch.cells(gaps, years)}. Fill it in (0 for an age that was not "
@@ -113,7 +104,7 @@ def join_tables(
     if catch.marks_plus_group and not config.model.plus_group:
         reading.note(f"Age {catch.ages[-1]}+ of the catch is taken as a true age, because model.plus_group is false.")
     tables = {
-        key: _table(key, given, catch, years, origins, reading)
+        key: table_by_age(key, given, catch, years, origins, reading)
         for key in BY_AGE_KEYS
         if (given := getattr(data, key)) is not None
     }
@@ -134,24 +125,37 @@ def join_tables(
     return AtAge(ages=catch.ages, catch=numbers, **tables)
 
 
-def _table(
-    key: str, given: str | float | list[float], catch: Matrix, years: np.ndarray, origins: Origins, reading: Reading
+def table_by_age(
+    key: str,
+    given: TableName | float | list[float],
+    catch: Matrix,
+    years: np.ndarray,
+    origins: Origins,
+    reading: Reading,
 ) -> np.ndarray:
-    if not isinstance(given, str):
-        if isinstance(given, list) and len(given) != len(catch.ages):
+    """The values of a data key for these years and the ages of the catch."""
+    if not isinstance(given, TableName):
+        ages = (catch.ungathered or catch).ages
+        if isinstance(given, list) and len(given) not in (len(ages), len(catch.ages)):
             raise origins.error(
                 ["data", key],
-                f"the list has {len(given)} values, but {catch.label} has the ages {spans(catch.ages)}. "
+                f"the list has {len(given)} values, but {catch.label} has the ages {spans(ages)}. "
                 "Give one for each age.",
             )
         if key in _PROPORTIONS and np.max(given) > 1:
             raise origins.error(["data", key], "a value is above 1. Give proportions, not percentages.")
+        if isinstance(given, list) and key.endswith("weight"):
+            odd = np.flatnonzero(odd_among_ages(np.array(given)))
+            problem = "a weight is far from those beside it, like a code for missing or another unit: {cells}."
+            reading.suspect(key, f"data.{key}", problem, [Cell(given[a], age=int(ages[a])) for a in odd])
+        if isinstance(given, list) and len(given) > len(catch.ages):
+            return _gathered(np.full((len(years), len(given)), given), years, catch)
         return np.full((len(years), len(catch.ages)), given)
-    table = read_matrix(given, key, reading)
+    table = read_matrix(given, key, reading, catch)
     if not np.array_equal(table.ages, catch.ages):
         raise InputError(
-            f"{table.label} has the ages {spans(table.ages)}, but {catch.label} has {spans(catch.ages)}. "
-            "Make them agree."
+            f"{table.label} has the ages {spans(table.ages)}, but {catch.label} has "
+            f"{spans((catch.ungathered or catch).ages)}. Make them agree."
         )
     values = table.rows(years)
     if np.isnan(values).any():
@@ -160,7 +164,10 @@ def _table(
             f"then. Fill it in, {_CUT}."
         )
     if key in _PROPORTIONS and (values > 1).any():
-        raise InputError(f"{table.label}: {key} is above 1 in {table.cells(values > 1, years)}. Give proportions.")
+        raise InputError(
+            f"{table.label}: {key} is above 1 in {table.cells(values > 1, years)}. "
+            "Give proportions, and no percentages or codes."
+        )
     if spare := set(table.years.tolist()).difference(catch.years.tolist()):
         reading.note(f"{Path(table.label).name}: years without catches were not used: {spans(spare)}.")
     return values

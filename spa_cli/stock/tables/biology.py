@@ -5,46 +5,57 @@ import pandas as pd
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
-from spa_cli.stock.files import Reading, listing, quoted, spans
+from spa_cli.stock.config.data import TableName
+from spa_cli.stock.files import Cell, Reading, listing, quoted, spans
 from spa_cli.stock.selection import match_name
+from spa_cli.stock.tables.dates import years_of
 from spa_cli.stock.tables.header import read_table
+from spa_cli.stock.tables.plausible import odd_among_ages
+from spa_cli.stock.tables.rows import refuse_repeats
 from spa_cli.stock.tables.table import Table
+from spa_cli.stock.tables.values import amounts
 
 SEXES = ("female", "male")
 _SEX_OF_WORD = {"female": 0, "females": 0, "f": 0, "male": 1, "males": 1, "m": 1}
 _BIOLOGY = ("weight_female", "weight_male", "maturity")
 
 
-def read_biology(source: str, reading: Reading) -> pd.DataFrame:
-    table = read_table(source, reading, key="age")
+def read_biology(source: TableName, reading: Reading) -> pd.DataFrame:
+    table = read_table(source, reading, "biology", key="age")
     columns = [table.column(name) for name in _BIOLOGY]
-    table.note_unused([table.column("age"), *columns])
+    table.account_for([table.column("age"), *columns])
     ages = table.whole_numbers(table.column("age"), limits.OLDEST_AGE)
-    table.refuse_repeats(ages.tolist(), "the age")
+    refuse_repeats(table, ages.tolist(), "the age", [table.column("age"), *columns])
     if len(ages) < 2 or ages.min() != 1 or ages.max() != len(ages):
         raise InputError(
             f"{table.label} has the ages {spans(ages)}. Give a row for every age from 1 to the plus group."
         )
-    values = table.amounts(columns)
+    values = amounts(table, columns)
     table.refuse(values[:, 2] > 1, columns[2:], "is above 1. Give maturity as a proportion, not a percentage.")
     if not (values[:, 0] * values[:, 2]).any():
         raise InputError(f"{table.label}: no age has mature females with a weight, so nothing spawns. Fill them in.")
     order = ages.argsort()
+    for name, weights in zip(_BIOLOGY, values[order, :2].T, strict=False):
+        odd = odd_among_ages(weights)
+        table.suspect(
+            "a weight is far from those of the ages beside it, like a code for missing or another unit: {cells}.",
+            [Cell(weight, age=age, series=name) for weight, age in zip(weights[odd], ages[order][odd], strict=True)],
+        )
     return pd.DataFrame({"age": ages[order], **dict(zip(_BIOLOGY, values[order].T, strict=True))})
 
 
 def read_compositions(
-    source: str, ages: np.ndarray, years: range, used: list[str], unused: list[str], reading: Reading
+    source: TableName, ages: np.ndarray, years: range, used: list[str], unused: list[str], reading: Reading
 ) -> pd.DataFrame | None:
     """The compositions of the catch and the `used` indices within `years`, or None if there are none."""
-    table = read_table(source, reading)
+    table = read_table(source, reading, "compositions")
     keys = [table.column("series", "index"), table.column("year"), table.column("sex"), table.column("sample_size")]
     own_ages, columns = table.age_columns(keys)
     if not np.array_equal(own_ages, ages):
         raise InputError(
             f"{table.label} has the ages {spans(own_ages)}, but data.biology {spans(ages)}. Make them agree."
         )
-    values = table.amounts([keys[3], *columns])
+    values = amounts(table, [keys[3], *columns])
     sizes, shares = values[:, 0], values[:, 1:]
     table.refuse(sizes == 0, keys[3:], "is no sample. Give a positive sample size, or remove the rows.")
     table.refuse(shares > 1, columns, "is above 1. Give shares, not counts or percentages.")
@@ -91,9 +102,10 @@ def _samples(table: Table, keys: list[int], known: list[str]) -> dict[tuple[str,
     sexes = np.array([_SEX_OF_WORD.get(text.lower(), -1) for text in table.texts(keys[2])])
     table.refuse(sexes < 0, [keys[2]], "is not a sex. Write female or male.")
     rows = [
-        (names[text], year, SEXES[sex]) for text, year, sex in zip(written, table.years().tolist(), sexes, strict=True)
+        (names[text], year, SEXES[sex])
+        for text, year, sex in zip(written, years_of(table).tolist(), sexes, strict=True)
     ]
-    table.refuse_repeats(rows, "the composition")
+    refuse_repeats(table, rows, "the composition", keys)
     samples: dict[tuple[str, int], list[int]] = {}
     for row, (name, year, _) in enumerate(rows):
         samples.setdefault((name, year), [-1, -1])[sexes[row]] = row

@@ -1,177 +1,238 @@
-"""Index tables, long or wide, as one record for each series."""
+"""The table of indices, in any of its layouts, as one record for each series."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from spa_cli.errors import InputError
-from spa_cli.stock import limits
-from spa_cli.stock.files import quoted
-from spa_cli.stock.tables.numerals import is_number
-from spa_cli.stock.tables.table import Table, age_of_heading, is_plus_group, plain_name, standard_name
-
-NO_AGE = -1
-_LARGEST_USUAL_SPREAD = 4
-_NAME_COLUMNS = ("index", "series", "survey", "fleet")
-_REMARK_COLUMNS = ("remark", "remarks", "comment", "comments", "note", "notes", "source")
-_UNCERTAINTY = re.compile(r"(?:(.+)_)?(cv|log_sd|sd|se|log_se|sdlog|stdev|std|var|lower|upper)|(cv|log_sd|sd|se)_(.+)")
-
-
-@dataclass(frozen=True)
-class Observed:
-    """One series as its file has it. Any value may still be missing."""
-
-    name: str
-    year: np.ndarray
-    age: np.ndarray
-    value: np.ndarray
-    log_sd: np.ndarray
-    timing: tuple[float, float] | None = None
-    plus_group: float = np.inf
-    """The youngest age that is written like 6+."""
-    sd_factor: np.ndarray | None = None
-
-    @property
-    def factors(self) -> np.ndarray:
-        return np.ones(len(self.year)) if self.sd_factor is None else np.nan_to_num(self.sd_factor, nan=1.0)
-
-    def where(self, keep: np.ndarray) -> "Observed":
-        parts = {name: part[keep] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
-        return replace(self, **parts)  # type: ignore[arg-type]
+from spa_cli.errors import InputError, suggest
+from spa_cli.stock.config.data import ERROR_KEYS, IndexTable, TableName, names_a_file
+from spa_cli.stock.files import Cell, Reading, listing, quoted, spans
+from spa_cli.stock.formats import lowestoft
+from spa_cli.stock.tables import vocabulary
+from spa_cli.stock.tables.header import open_source, parse_table
+from spa_cli.stock.tables.index_by_age import age_series, columns_by_age
+from spa_cli.stock.tables.index_errors import from_own_table, in_percent, percent_refusal, with_errors
+from spa_cli.stock.tables.index_rows import IndexRows
+from spa_cli.stock.tables.index_wide import wide_series
+from spa_cli.stock.tables.not_indices import decimal_years, left_out
+from spa_cli.stock.tables.observed import NO_AGE, Observed, check_names
+from spa_cli.stock.tables.plausible import check_values
+from spa_cli.stock.tables.plus_age import gather_index
+from spa_cli.stock.tables.rows import check_units, is_picked_by
+from spa_cli.stock.tables.table import Table, folded
+from spa_cli.stock.tables.values import numbers, sd_factors
+from spa_cli.stock.tables.vocabulary import DATE, Meaning, meanings
 
 
-def observations(table: Table, shared_columns: Sequence[str] = ()) -> list[Observed]:
-    """The series in the order of the table. `shared_columns` belong to other data keys that name the same file."""
-    years, age_column = table.years(), table.find("age")
-    ages = np.full(len(years), NO_AGE)
-    if age_column is not None:
-        ages = table.whole_numbers(age_column, limits.OLDEST_AGE, blank=NO_AGE)
-    keys = [table.column("year"), age_column]
-    if table.find("value") is not None and table.find(*_NAME_COLUMNS) is not None:
-        return _long(table, years, ages, keys)
-    remarks = [column for column, name in enumerate(table.names) if name in _REMARK_COLUMNS]
-    table.note_unused(set(range(len(table.names))).difference(remarks))
-    return _wide(table, years, ages, [*keys, *remarks, *map(table.find, shared_columns)])
+def read_indices(name: TableName, catches: Mapping[int, float], reading: Reading) -> list[Observed]:
+    """The series in the order of the table. The `catches` by year help to tell effort and landings from an index."""
+    spec = name if isinstance(name, IndexTable) else IndexTable(path=str(name))
+    source = open_source(spec, reading, "indices")
+    if lowestoft.is_tuning(source):
+        series = _listed(lowestoft.read_tuning(source, reading), spec, source.label)
+    elif lowestoft.is_table(source):
+        raise source.is_not_a_table("a Lowestoft (VPA suite) table by age, and no tuning file")
+    else:
+        series = _series(parse_table(source, reading), spec, catches)
+    for kind in ERROR_KEYS:
+        if names_a_file(path := getattr(spec, kind)):
+            series = _with_error_table(series, spec, kind, path, reading)
+    for observed in series:
+        _check(observed, source.label, reading)
+    return [gather_index(observed, reading) for observed in series]
 
 
-def check_names(names: Sequence[str], label: str) -> None:
-    if len(names) > limits.SERIES:
-        raise InputError(f"{label} has {len(names)} series, over the limit of {limits.SERIES}. Check its index names.")
-    seen: dict[str, str] = {}
-    for name in names:
-        if name.casefold() == "catch" or len(name) > limits.NAME_LENGTH:
-            raise InputError(
-                f"{label}: an index cannot be named {quoted(name)}. 'catch' is kept for the catch series, and the "
-                f"limit on a name is {limits.NAME_LENGTH} characters. Rename it."
-            )
-        # Names this alike are one series that was typed in two ways.
-        folded = re.sub(r"[-_ ]", " ", unicodedata.normalize("NFKC", name).casefold()).strip(" .,;:")
-        if folded in seen:
-            raise InputError(
-                f"{label} names both {quoted(seen[folded])} and {quoted(name)}. Write one series in one way, "
-                "and give different series different names."
-            )
-        seen[folded] = name
-
-
-def _row_keys(*parts: Sequence[object], ages: np.ndarray) -> list[tuple[object, ...]]:
-    return [
-        row[:-1] if row[-1] == NO_AGE else (*row[:-1], f"age {row[-1]}")
-        for row in zip(*parts, ages.tolist(), strict=True)
-    ]
-
-
-def _plus_ages(table: Table, ages: np.ndarray) -> np.ndarray:
-    """The age of each row that is marked as a plus group, and infinity for the others."""
-    column = table.find("age")
-    return np.where(column is not None and list(map(is_plus_group, table.columns[column])), ages, np.inf)
-
-
-def _log_sd(table: Table, column: int, values: np.ndarray, kind: str) -> np.ndarray:
-    """Zero and negative numbers count as not given, as they do for the index itself."""
-    if "%" in table.headings[column] or (values > _LARGEST_USUAL_SPREAD).sum() > (values > 0).sum() / 2:
-        raise InputError(
-            f"{table.label}: the column {quoted(table.headings[column])} seems to hold percentages or standard errors "
-            "in the unit of the index. Give fractions, such as 0.2 for 20%, or remove the column."
-        )
-    values = np.where(values > 0, values, np.nan)
-    return np.sqrt(np.log1p(values**2)) if kind == "cv" else values
-
-
-def _long(table: Table, years: np.ndarray, ages: np.ndarray, keys: list[int | None]) -> list[Observed]:
-    name_column, value_column = table.column(*_NAME_COLUMNS), table.column("value")
-    names = table.texts(name_column)
-    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-    check_names(list(codes), table.label)
-    table.refuse_repeats(_row_keys(names, years.tolist(), ages=ages), "the observation")
-    spreads = {kind: column for kind in ("cv", "log_sd") if (column := table.find(kind)) is not None}
-    table.note_unused([*keys, name_column, value_column, *spreads.values(), table.find("sd_factor")])
-    numbers = table.numbers([value_column, *spreads.values()])
-    log_sd = np.full(len(years), np.nan)
-    for position, (kind, column) in enumerate(spreads.items(), start=1):
-        given = _log_sd(table, column, numbers[:, position], kind)
-        table.refuse((log_sd > 0) & (given > 0), [column], "stands beside a cv. Give a cv or a log_sd, not both.")
-        log_sd = np.fmax(log_sd, given)
-    coded = np.array([codes[name] for name in names])
-    whole, plus = (
-        Observed("", years, ages, numbers[:, 0], log_sd, sd_factor=table.sd_factors()),
-        _plus_ages(table, ages),
+def _series(table: Table, spec: IndexTable, catches: Mapping[int, float], errors: str | None = None) -> list[Observed]:
+    """`errors` is their kind, if the table holds errors in place of the indices themselves."""
+    naming = _naming_columns(table, spec)
+    if by_age := columns_by_age(table, spec, naming):
+        series = age_series(table, spec, naming, by_age)
+        taken = {*naming, *by_age}
+        return _listed(series, spec, table.label) if naming else series + _rest(table, spec, catches, taken)
+    if series := _long(table, spec, naming, errors) if naming else wide_series(table, spec, catches, set()):
+        return series
+    notes = [note.partition(": ")[2] for note in table.reading.notes if "not fitted as an index" in note]
+    raise InputError(
+        f"{table.label} has no column that can be an index, among {listing(map(quoted, table.headings))}. An index "
+        f"table has year, index, value and optionally age; or year and one column for each series. {' '.join(notes)}"
     )
-    return [
-        replace(whole.where(coded == code), name=name, plus_group=plus[coded == code].min())
-        for name, code in codes.items()
+
+
+def _rest(table: Table, spec: IndexTable, catches: Mapping[int, float], taken: set[int]) -> list[Observed]:
+    """The series that stand beside a survey's ages. Their total is none."""
+    totals = {column for column, heading in enumerate(table.headings) if vocabulary.is_total(heading)}
+    return wide_series(table, spec, catches, taken | totals)
+
+
+def _naming_columns(table: Table, spec: IndexTable) -> list[int]:
+    """Those that say which series a row is of."""
+    if spec.index:
+        return [table.named("index", name) for name in spec.index]
+    columns = [column for name in vocabulary.SERIES if (column := table.find(name)) is not None]
+    if table.find("value") is not None:
+        return columns[:1]
+    columns = [column for column in columns if table.is_text(column)]
+    several = [column for column in columns if len(table.distinct(column)) > 1]
+    lone = len(_value_columns(table, columns)) == 1 or bool(columns_by_age(table, spec, columns))
+    return (several or (columns if lone else []))[:1]
+
+
+def _value_columns(table: Table, naming: list[int]) -> list[int]:
+    spare = [
+        column
+        for column, name in enumerate(table.names)
+        if name not in ("year", "age") and column not in naming and not table.is_text(column)
     ]
+    spare = [column for column in spare if not is_picked_by(table, column) and table.distinct(column)]
+    found = meanings(table.headings[column] for column in spare)
+    return [column for column in spare if table.headings[column] not in found]
 
 
-def _wide(table: Table, years: np.ndarray, ages: np.ndarray, keys: list[int | None]) -> list[Observed]:
-    columns = [column for column in range(len(table.headings)) if column not in keys]
-    spreads = {column: match for column in columns if (match := _uncertainty(table.headings[column]))}
-    series = [column for column in columns if column not in spreads]
-    if not series or (len(series) > 1 and _other_layout(table, series)):
+def _value_column(table: Table, naming: list[int], errors: str | None) -> int:
+    if (column := table.find(*filter(None, [errors, "value"]))) is not None:
+        return column
+    columns = _value_columns(table, naming)
+    if len(columns) != 1:
+        example = table.setting(value=table.headings[columns[0]] if columns else "COLUMN")
         raise InputError(
-            f"{table.label} has the columns {quoted(', '.join(table.headings))}. An index table has year, index, value "
-            "and optionally age; or year and one column for each series, under a name that is not an age."
+            f"{table.label} names its series in the column {quoted(table.headings[naming[0]])}, but has no column "
+            f"'value'. Name the one that holds the index, as in {example}. Its columns: {listing(table.headings)}."
         )
-    names = [plain_name(table.headings[column]) for column in series]
-    check_names(names, table.label)
-    table.refuse_repeats(_row_keys(years.tolist(), ages=ages), "the year")
-    numbers = dict(zip(columns, table.numbers(columns).T, strict=True))
-    log_sd: dict[int, np.ndarray] = {}
-    for column, match in spreads.items():
-        owner, kind = match[1] or match[4], match[2] or match[3]
-        owners = [other for other in series if owner in (None, table.names[other])]
-        if kind not in ("cv", "log_sd") or len(owners) != 1 or owners[0] in log_sd:
-            raise InputError(
-                f"{table.label}: the column {quoted(table.headings[column])} looks like an uncertainty, not a "
-                "series. Name it SERIES_cv or SERIES_log_sd, or remove it. If it is a series, rename it or use "
-                "the columns year, index, value."
-            )
-        log_sd[owners[0]] = _log_sd(table, column, numbers[column], kind)
-    unknown, plus = np.full(len(years), np.nan), _plus_ages(table, ages).min()
-    return [
-        Observed(name, years, ages, numbers[column], log_sd.get(column, unknown), plus_group=plus)
-        for name, column in zip(names, series, strict=True)
-    ]
+    table.note(f"the column {quoted(table.headings[columns[0]])} was read as the value of each index.")
+    return columns[0]
 
 
-def _uncertainty(heading: str) -> re.Match[str] | None:
-    """Matches `cv`, `CPUE_cv`, `CPUE (CV)` and `CPUE cv (%)`."""
-    unbracketed = re.sub(r"[][()]", " ", heading)
-    return _UNCERTAINTY.fullmatch(standard_name(heading)) or _UNCERTAINTY.fullmatch(standard_name(unbracketed))
+def _long(table: Table, spec: IndexTable, naming: list[int], errors: str | None) -> list[Observed]:
+    column = _value_column(table, naming, errors)
+    if spec.series:
+        wanted = _wanted(list(dict.fromkeys(table.labels(naming))), spec, table.label)
+        table = table.rows(row for row, name in enumerate(table.labels(naming)) if name in wanted)
+    rows, names = IndexRows.of(table), table.labels(naming)
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    coded = np.array([codes[name] for name in names])
+    spreads = {} if errors else _error_columns(table, spec)
+    rows.refuse_repeats(np.arange(len(names)), names, [*naming, column, *spreads.values()])
+    factor = table.find("sd_factor")
+    table.account_for([*rows.key_columns, *naming, column, *spreads.values(), factor])
+    values, *spread = numbers(table, [column, *spreads.values()]).T
+    given = dict(zip(spreads, spread, strict=True))
+    if len(spread) > 1:
+        twice = (np.array(spread) > 0).sum(axis=0) > 1
+        table.refuse(twice, [[*spreads.values()][-1]], "stands beside a cv. Give a cv or a log_sd, not both.")
+    order = np.argsort(coded, kind="stable")
+    rows_of = dict(zip(codes, np.split(order, np.cumsum(np.bincount(coded))[:-1]), strict=True))
+    if not (spec.series or errors):
+        rows_of = _without_other_things(rows, rows_of, values)
+    check_names(list(rows_of), table.label)
+    for kind, own in given.items():
+        percent = [in_percent(own[keep]) for keep in rows_of.values() if (own[keep] > 0).any()]
+        if kind != "se" and ("%" in table.headings[spreads[kind]] or (percent and all(percent))):
+            raise percent_refusal(table.label, f"the column {quoted(table.headings[spreads[kind]])}")
+    check_units(table, rows.years, [column], names)
+    factors = None if factor is None else sd_factors(table, factor)
+    series = []
+    for name, keep in rows_of.items():
+        observed = replace(
+            rows.observed(name, keep, values[keep]), sd_factor=None if factors is None else factors[keep]
+        )
+        for kind, own in given.items():
+            observed = with_errors(observed, kind, own[keep], table)
+        series.append(observed)
+    return series
 
 
-def _other_layout(table: Table, columns: list[int]) -> bool:
-    """Whether these columns are no series: part of a long table, or the ages of one survey."""
-    for column in columns:
-        if table.names[column] == "value":
-            return True
-        if (
-            table.names[column] in _NAME_COLUMNS
-            and not any(map(is_number, table.columns[column]))
-            and any(table.columns[column])
-        ):
-            return True
-    return all(age_of_heading(table.headings[column]) is not None for column in columns)
+def _error_columns(table: Table, spec: IndexTable) -> dict[str, int]:
+    stated = {kind: given for kind in ERROR_KEYS if (given := getattr(spec, kind))}
+    if any(isinstance(given, dict) for given in stated.values()):
+        raise InputError(
+            f"{table.label} has one column of values, so give data.indices one column of errors, not a map."
+        )
+    if stated:
+        return {kind: table.named(kind, given) for kind, given in stated.items() if not names_a_file(given)}
+    return {kind: column for kind in ("cv", "log_sd") if (column := table.find(kind)) is not None}
+
+
+def _without_other_things(rows: IndexRows, rows_of: dict[str, np.ndarray], values: np.ndarray) -> dict[str, np.ndarray]:
+    """A wide table that was made long may list its quotas, effort and errors among the series."""
+    found = {name: meaning for name, meaning in meanings(rows_of, strict=True).items() if meaning.certain}
+    found |= {
+        name: Meaning(DATE) for name, own in rows_of.items() if decimal_years(values[own], rows.years[own]) is not None
+    }
+    named = set(map(folded, rows.table.reading.named))
+    kept = [name for name in rows_of if name not in found or folded(name) in named]
+    kept = kept or [name for name in rows_of if folded(name) == "catch"]
+    for name in [name for name in rows_of if name not in kept]:
+        rows.table.note(left_out(rows.table, name, found[name], kept, long=True))
+    return {name: rows_of[name] for name in kept}
+
+
+def _wanted(names: list[str], spec: IndexTable, label: str) -> list[str]:
+    wanted = {folded(name): name for name in spec.series or names}
+    if absent := [name for key, name in wanted.items() if key not in map(folded, names)]:
+        raise InputError(
+            f"{label} has no series {quoted(absent[0])}, which data.indices.series names. {suggest(absent[0], names)}"
+        )
+    return [name for name in names if folded(name) in wanted]
+
+
+def _listed(series: list[Observed], spec: IndexTable, label: str) -> list[Observed]:
+    wanted = _wanted([observed.name for observed in series], spec, label)
+    return [observed for observed in series if observed.name in wanted]
+
+
+def _with_error_table(
+    series: list[Observed], spec: IndexTable, kind: str, path: str, reading: Reading
+) -> list[Observed]:
+    alike = spec.model_copy(update={"path": path, "series": None, **dict.fromkeys(ERROR_KEYS)})
+    # The notes on that table would call its columns indices.
+    quiet = replace(reading, notes=[], columns={}, named=[one.name for one in series], suspicions=[])
+    table = parse_table(open_source(alike, quiet, "indices"), quiet)
+    if not _naming_columns(table, alike) and not columns_by_age(table, alike, []):
+        ending = re.compile(r"(?i)[ _.](cv|se|sd|log[ _.]?s[de])$|^(cv|se|sd)[ _.]")
+        names = set(map(folded, quiet.named))
+        headings = [name if folded(name) in names else ending.sub("", name) for name in table.headings]
+        table = replace(table, headings=headings)
+        if len(series) == 1 and len(headings) == 2:
+            quiet.named = headings[1 - table.column("year") :][:1]
+    errors = _series(table, alike, {}, kind)
+    if kind != "se" and errors and all(in_percent(one.value) for one in errors):
+        raise percent_refusal(table.label, "the table")
+    return from_own_table(series, errors, kind, replace(table, reading=reading))
+
+
+def _check(observed: Observed, label: str, reading: Reading) -> None:
+    years, row = np.unique(observed.year, return_inverse=True)
+    ages, column = np.unique(observed.age, return_inverse=True)
+    if not len(years):
+        return
+    values = np.full((len(years), len(ages)), np.nan)
+    values[row, column] = observed.value
+    check_values("indices", label, years, values, reading, None if ages[0] == NO_AGE else ages, observed.name)
+
+    def cells(marked: np.ndarray) -> list[Cell]:
+        return [
+            Cell(values[y, a], int(years[y]), None if ages[a] == NO_AGE else int(ages[a]), observed.name)
+            for y, a in np.argwhere(marked)
+        ]
+
+    reading.suspect(
+        "indices",
+        label,
+        "an index is negative, and is left out: {cells}. If that is a code for missing, list it under data.missing. "
+        "If the index is a logarithm or an anomaly, give it on its natural scale.",
+        cells(values < 0),
+    )
+    # A survey often finds no fish of one age, so by age only a year without any is suspect.
+    empty = (values == 0) & ~(values > 0).any(axis=1, keepdims=True)
+    reading.suspect(
+        "indices",
+        label,
+        "an index is zero, and is left out as it has no logarithm: {cells}. If the zeros are real, the fit misses the "
+        "lowest observations. If they mean no survey, empty the cells or add missing: [0] to data.indices.",
+        cells(empty),
+    )
+    if (zero := (values == 0) & ~empty).any() and folded(observed.name) not in map(folded, reading.switched_off):
+        places = (f"age {age} in {spans(years[own])}" for age, own in zip(ages, zero.T, strict=True) if own.any())
+        reading.note(f"Index {observed.name} is zero at {'; '.join(places)}.")

@@ -6,20 +6,24 @@ from spa_cli.errors import InputError
 from spa_cli.stock import limits
 from spa_cli.stock.config.data import DataSpec
 from spa_cli.stock.files import Reading, listing, spans
+from spa_cli.stock.tables.dates import years_of
 from spa_cli.stock.tables.header import read_table
+from spa_cli.stock.tables.plausible import check_values
+from spa_cli.stock.tables.rows import check_units, totals
 from spa_cli.stock.tables.table import Table
+from spa_cli.stock.tables.values import amounts
 
 
 def catch_from_lengths(data: DataSpec, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Years, ages and catch. Each length's catch is split as the aged fish of that year and length are."""
-    catch, key = read_table(str(data.catch_at_length), reading), read_table(str(data.age_length_key), reading)
-    caught_classes, caught = _classes(catch)
-    aged_classes, aged = _classes(key, key.column("age"))
-    key_ages = key.whole_numbers(key.column("age"), limits.OLDEST_AGE).tolist()
-    catch.refuse_repeats(caught_classes, "the year and length")
-    key.refuse_repeats(
-        [(*pair, age) for pair, age in zip(aged_classes, key_ages, strict=True)], "the year, length and age"
+    assert data.catch_at_length and data.age_length_key
+    catch, key = (
+        read_table(data.catch_at_length, reading, "catch_at_length"),
+        read_table(data.age_length_key, reading, "age_length_key"),
     )
+    caught_classes, caught = _classes(catch, by_age=False)
+    aged_classes, aged = _classes(key, by_age=True)
+    key_ages = [age for _, _, age in aged_classes]
 
     ages = np.arange(min(key_ages), max(key_ages) + 1)
     if absent := set(ages.tolist()).difference(key_ages):
@@ -28,9 +32,9 @@ def catch_from_lengths(data: DataSpec, reading: Reading) -> tuple[np.ndarray, np
             "slip. If no fish had that age, add a row for it with the number 0."
         )
     counts: dict[tuple[int, float], dict[int, float]] = {}
-    for pair, age, number in zip(aged_classes, key_ages, aged, strict=True):
+    for (year, length, age), number in zip(aged_classes, aged, strict=True):
         if number > 0:
-            counts.setdefault(pair, {})[age] = number
+            counts.setdefault((year, length), {})[age] = number
 
     years = np.unique([year for year, _ in caught_classes])
     values = np.zeros((len(years), len(ages)))
@@ -47,12 +51,21 @@ def catch_from_lengths(data: DataSpec, reading: Reading) -> tuple[np.ndarray, np
             "Add them to the key, or join them with a neighbouring length in both tables."
         )
     reading.note(f"The catch at ages {spans(ages)} comes from the catch at length and each year's age-length key.")
+    check_values("catch_at_age", catch.label, years, values, reading, ages)
     return years, ages, values
 
 
-def _classes(table: Table, *other: int) -> tuple[list[tuple[int, float]], list[float]]:
-    """The year and length of each row, and its number."""
+def _classes(table: Table, by_age: bool) -> tuple[list[tuple], list[float]]:
+    """The year, length and perhaps age of each class, and its number."""
     columns = [table.column("length"), table.column("number")]
-    table.note_unused([table.column("year"), *columns, *other])
-    lengths, numbers = table.amounts(columns).T.tolist()
-    return list(zip(table.years().tolist(), lengths, strict=True)), numbers
+    ages = [table.column("age")] if by_age else []
+    used = [table.column("year"), *columns, *ages]
+    table.account_for(used)
+    years, values = years_of(table), amounts(table, columns)
+    parts = [years, values[:, 0], *(table.whole_numbers(column, limits.OLDEST_AGE) for column in ages)]
+    keys = list(zip(*(part.tolist() for part in parts), strict=True))
+    rows, numbers = totals(
+        table, keys, values[:, 1:], f"the year{', length and age' if by_age else ' and length'}", used
+    )
+    check_units(table, years, columns)
+    return [keys[row] for row in rows], numbers[:, 0].tolist()

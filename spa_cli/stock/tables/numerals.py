@@ -24,6 +24,14 @@ class Stored(str):
     """A workbook's cell that holds a true number, so that no convention of writing applies to it."""
 
 
+class Result(Stored):
+    """The stored result of a formula. A program that cannot compute formulas stores 0."""
+
+    place = ""
+    awaits_computing = False
+    """Whether the workbook asks to be computed when it is opened."""
+
+
 def parse_number(cell: str, mark: str = ".") -> float | None:
     """The number in a cell, given the decimal mark. NaN if it is missing, and None if it is no number."""
     if isinstance(cell, Stored):
@@ -38,6 +46,10 @@ def parse_number(cell: str, mark: str = ".") -> float | None:
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
 
 
 def two_ways(cell: str) -> str | None:

@@ -1,20 +1,23 @@
 """A table's cells under its header, with the conversions that every kind of table shares."""
 
+import os
 import re
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import yaml
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
-from spa_cli.stock.files import Reading, counted, listing, quoted, spans
-from spa_cli.stock.tables.numerals import OTHER_MARK, parse_number, proof_of, two_ways
+from spa_cli.stock.config.data import TableSpec
+from spa_cli.stock.files import Cell, Reading, listing, quoted, spans, tidy
+from spa_cli.stock.tables.numerals import is_missing, is_number, parse_number
 
 _SYNONYMS = {"yr": "year", "years": "year", "ages": "age", "catches": "catch", "logsd": "log_sd"}
-_AGE_HEADING = re.compile(r"(?:age|a|x)?[ _.]?(\d{1,3})(?:\.0)?(\+|\.|[ _]?plus)?", re.ASCII)
-_STATE_THE_MARK = "Write the numbers without thousands separators, or set data.decimal to point or comma."
+_AGE_HEADING = re.compile(r"(?:age|a|x|edad|idade|alder|alter)?[ _.-]?(\d{1,3})(?:\.0)?(\+|\.|[ _]?plus)?", re.ASCII)
 
 
 def standard_name(heading: str) -> str:
@@ -33,6 +36,22 @@ def is_plus_group(age: str) -> bool:
     return age.lower().endswith(("+", "plus"))
 
 
+def folded(text: str) -> str:
+    """Text as it is compared: letter case and spacing do not count."""
+    return " ".join(tidy(text).casefold().split())
+
+
+def setting(role: str, spec: TableSpec, reading: Reading, **keys: Any) -> str:
+    """A data key as it would stand in the config with these keys added, for a remedy."""
+
+    def near(value: Any) -> Any:
+        return os.path.relpath(value, reading.folder) if str(value).startswith(f"{reading.folder}{os.sep}") else value
+
+    whole = {key: near(value) for key, value in (spec.model_dump(exclude_defaults=True) | keys).items()}
+    text = yaml.safe_dump(whole, default_flow_style=True, sort_keys=False, allow_unicode=True, width=10**6)
+    return f"data.{role}: {text.strip()}"
+
+
 @dataclass
 class Table:
     label: str
@@ -43,17 +62,81 @@ class Table:
     delimiter: str | None
     """None for a workbook."""
     reading: Reading
+    role: str = ""
+    """The data key that names it."""
+    spec: TableSpec = field(default_factory=lambda: TableSpec(path=""))
+    names: list[str] = field(default_factory=list)
+    """What each column means: the standard form of its heading, unless the config says otherwise."""
+    column_lines: list[int] | None = None
+    """The line of each column, if the file has its years across."""
 
     def __post_init__(self) -> None:
-        self.names = [standard_name(heading) for heading in self.headings]
+        self.names = self.names or [standard_name(heading) for heading in self.headings]
+
+    @property
+    def codes(self) -> list[str]:
+        """Those that mean missing."""
+        return [*self.reading.missing, *(self.spec.missing or ())]
+
+    def rows(self, keep: Iterable[int]) -> "Table":
+        rows = list(keep)
+        columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
     def note(self, text: str) -> None:
         self.reading.note(f"{Path(self.label).name}: {text}")
 
+    def suspect(self, problem: str, cells: Iterable[Cell]) -> None:
+        self.reading.suspect(self.role, self.label, problem, cells)
+
+    def rows_named(self, rows: Iterable[int]) -> str:
+        """These rows by their years if they have any, and else by their lines."""
+        rows = list(rows)
+        cells = [self.columns[self.names.index("year")][row][:4] for row in rows] if "year" in self.names else [""]
+        if all(cell.isdecimal() for cell in cells):
+            return spans(map(int, cells))
+        return f"line {spans(self.lines[row] for row in rows)}"
+
     def error(self, row: int, column: int | None, problem: str) -> InputError:
-        place = f"{self.label}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
-        return InputError(
-            place + ("" if column is None else f", column {quoted(self.headings[column])}") + f": {problem}"
+        line, heading = self.lines[row], None if column is None else self.headings[column]
+        if self.column_lines:
+            line, heading = self.column_lines[column or 0], self.columns[0][row]
+        place = f"{self.label}, {'line' if self.delimiter else 'row'} {line}"
+        return InputError(place + ("" if heading is None else f", column {quoted(heading)}") + f": {problem}")
+
+    def setting(self, **keys: Any) -> str:
+        return setting(self.role, self.spec, self.reading, **keys)
+
+    def named(self, key: str, written: str) -> int:
+        """The column that a key of the config names."""
+        for form in (str, folded, standard_name):
+            found = [column for column, heading in enumerate(self.headings) if form(heading) == form(written)]
+            if len(found) == 1:
+                return found[0]
+        problem = "has more than one" if found else "has no"
+        raise InputError(
+            f"{self.label} {problem} column {quoted(written)}, which data.{self.role}.{key} names. "
+            + suggest(written, self.headings).replace("Choose from", "Its columns")
+        )
+
+    def distinct(self, column: int) -> list[str]:
+        """A column's values, each in its first spelling."""
+        first: dict[str, str] = {}
+        for cell in dict.fromkeys(self.columns[column]):
+            first.setdefault(folded(cell), cell)
+        return [cell for cell in first.values() if cell]
+
+    def is_text(self, column: int) -> bool:
+        """Whether most of a column's values are words, and not even damaged numbers."""
+        codes = {code.casefold() for code in self.codes}
+        cells = [cell for cell in self.columns[column][:2000] if not is_missing(cell) and cell.casefold() not in codes]
+        return sum(not is_number(cell) and any(map(str.isalpha, cell)) for cell in cells) > len(cells) / 2
+
+    def is_label(self, column: int) -> bool:
+        """Whether a column sorts the rows into groups: by words, or by a few codes."""
+        values = self.distinct(column)
+        return self.is_text(column) or (
+            0 < len(values) <= len(self.lines) / 3 and all(re.fullmatch(r"\d+(\.\d+){2,}|\d+", cell) for cell in values)
         )
 
     def find(self, *names: str) -> int | None:
@@ -68,16 +151,23 @@ class Table:
     def column(self, *names: str) -> int:
         found = self.find(*names)
         if found is None:
+            spare = [heading for heading, name in zip(self.headings, self.names, strict=True) if name != "year"]
+            example = self.setting(**{names[0]: "COLUMN"})
             raise InputError(
-                f"{self.label} has no column {quoted(names[0])}. Add it, or rename the column that holds it. "
-                + suggest(names[0], self.headings).replace("Choose from", "Its columns")
+                f"{self.label} has no column {quoted(names[0])}. Add it, or name the column that holds it: {example}. "
+                + suggest(names[0], spare).replace("Choose from", "Its columns")
             )
         return found
 
-    def note_unused(self, used: Iterable[int | None], purpose: str = "") -> None:
-        spare = sorted(set(range(len(self.headings))).difference(used))
-        if spare:
-            self.note(f"columns not read{purpose}: {listing(quoted(self.headings[column]) for column in spare)}.")
+    def account_for(self, columns: Iterable[int | None]) -> None:
+        """Marks columns as read, or as having a note of their own. One note at the end names the rest."""
+        dealt_with, ledger = set(columns), self.reading.columns.setdefault(self.label, {})
+        for column, heading in enumerate(self.headings):
+            if column in dealt_with:
+                ledger[heading] = None
+            elif heading not in ledger:
+                values = self.distinct(column) if self.is_text(column) else []
+                ledger[heading] = quoted(heading) + (f" ({listing(map(quoted, values), 6)})" if values else "")
 
     def age_columns(self, other: Sequence[int]) -> tuple[np.ndarray, list[int]]:
         """The consecutive ages in the header, and their columns."""
@@ -97,7 +187,7 @@ class Table:
             raise InputError(
                 f"{self.label}: {quoted(inner[0])} is a plus group, but older ages follow. Keep one or the other."
             )
-        self.note_unused([*other, *columns])
+        self.account_for([*other, *columns])
         return np.array(ages), columns
 
     def texts(self, column: int) -> list[str]:
@@ -109,11 +199,15 @@ class Table:
                 raise self.error(self.columns[column].index(cell), column, "the cell is empty. Fill in every row.")
         return [names[cell] for cell in self.columns[column]]
 
+    def labels(self, columns: Sequence[int]) -> list[str]:
+        """The names in several columns, joined."""
+        return [" ".join(names) for names in zip(*map(self.texts, columns), strict=True)]
+
     def whole_numbers(self, column: int, most: int, blank: int | None = None) -> np.ndarray:
         """Years or ages. An empty cell is refused unless `blank` stands for it."""
         values = {}
         for cell in dict.fromkeys(self.columns[column]):
-            number = _whole_number(cell)
+            number = whole_number(cell)
             if number is not None and 0 <= number <= most and number % 1 == 0:
                 values[cell] = int(number)
             elif blank is not None and number is not None and np.isnan(number):
@@ -127,16 +221,6 @@ class Table:
                 )
         return np.array([values[cell] for cell in self.columns[column]])
 
-    def years(self) -> np.ndarray:
-        return self.whole_numbers(self.column("year"), 9999)
-
-    def refuse_repeats(self, keys: Iterable[Hashable], what: str) -> None:
-        first: dict[Hashable, int] = {}
-        for row, key in enumerate(keys):
-            if first.setdefault(key, row) != row:
-                shown = ", ".join(map(str, key)) if isinstance(key, tuple) else key
-                raise self.error(row, None, f"{what} {shown} is also on line {self.lines[first[key]]}. Keep one row.")
-
     def refuse(self, bad: np.ndarray, columns: Sequence[int], problem: str) -> None:
         """Stops at the first cell marked in `bad`, which has a column for each of `columns`."""
         if bad.any():
@@ -144,89 +228,8 @@ class Table:
             column = columns[position]
             raise self.error(row, column, f"{quoted(self.columns[column][row])} {problem}")
 
-    def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """These columns as a matrix, with NaN for what is missing. One decimal mark holds for them all."""
-        mark = self._decimal_mark(columns)
-        parsed = [[parse_number(cell, mark) for cell in self.columns[column]] for column in columns]
-        if any(None in cells for cells in parsed):
-            self.refuse(
-                np.array([[number is None for number in cells] for cells in parsed]).T,
-                columns,
-                f"is not a number with a decimal {'point' if mark == '.' else 'comma'}. "
-                "Correct it, or leave the cell empty if the value is missing.",
-            )
-        values = np.array(parsed, dtype=float).T
-        for position, column in enumerate(columns):
-            self._check_thousands(column, mark, values[:, position])
-        return values
 
-    def amounts(self, columns: Sequence[int], complete: bool = True) -> np.ndarray:
-        """Numbers that cannot be negative nor, if `complete`, missing."""
-        values = self.numbers(columns)
-        remedy = "Correct it." if complete else "Correct it, or leave the cell empty if the value is missing."
-        self.refuse(values < 0, columns, f"is negative. {remedy}")
-        self.refuse(np.isnan(values) & complete, columns, "gives no value. Fill it in, with 0 where there is none.")
-        return values
-
-    def sd_factors(self) -> np.ndarray | None:
-        if (column := self.find("sd_factor")) is None:
-            return None
-        factors = self.amounts([column], complete=False)[:, 0]
-        self.refuse(factors == 0, [column], "is no factor for an sd. Give a positive number, or leave it empty for 1.")
-        return factors
-
-    def _decimal_mark(self, columns: Sequence[int]) -> str:
-        cells = [cell for column in columns for cell in self.columns[column]]
-        if self.delimiter == "," and "," not in "".join(cells):
-            return "."
-        point, comma = proof_of(".", cells), proof_of(",", cells)
-        if point and comma:
-            raise self._error_at(comma, columns, f"implies decimal commas, but {quoted(point)} points. Use one kind.")
-        if point or comma:
-            return "." if point else ","
-        if self.reading.decimal:
-            return "." if self.reading.decimal == "point" else ","
-        doubtful = [cell for cell in cells if two_ways(cell)]
-        if not doubtful:
-            return "."
-        # Beside a bare 743, a 1,020 is in the thousands: a decimal format would give 743,000 or 1,02.
-        beside_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in cells)
-        marks = {two_ways(cell) for cell in doubtful}
-        usual = "," if self.delimiter == ";" else "."
-        if marks == {usual} and not beside_hundreds:
-            self.note(f"the {quoted(usual)} in numbers such as {doubtful[0]} was read as the decimal mark.")
-            return usual
-        if marks == {OTHER_MARK[usual]} and beside_hundreds and any(cell.endswith("0") for cell in doubtful):
-            return usual
-        raise self._two_ways(doubtful[0], columns)
-
-    def _check_thousands(self, column: int, mark: str, values: np.ndarray) -> None:
-        """A lone 1,234 among small numbers is more likely a slip of the decimal mark than a thousand."""
-        separator, cells = OTHER_MARK[mark], self.columns[column]
-        if separator not in "".join(cells):
-            return
-        grouped = np.array([two_ways(cell) == separator for cell in cells])
-        if grouped.any():
-            example, others = cells[int(grouped.argmax())], values[~grouped & (values > 0)]
-            stated = self.reading.decimal == ("point" if mark == "." else "comma")
-            if not stated and len(others) > grouped.sum() and abs(values[grouped]).min() > 30 * others.max():
-                raise self._two_ways(example, [column])
-            lines = spans(np.array(self.lines)[grouped])
-            self.note(
-                f"the {quoted(separator)} was read as a thousands separator in {counted(grouped.sum(), 'number')} such "
-                f"as {example} (column {quoted(self.headings[column])}, lines {lines})."
-            )
-
-    def _two_ways(self, cell: str, columns: Sequence[int]) -> InputError:
-        readings = f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}"
-        return self._error_at(cell, columns, f"is ambiguous: it may mean {readings}. {_STATE_THE_MARK}")
-
-    def _error_at(self, cell: str, columns: Sequence[int], problem: str) -> InputError:
-        column = next(column for column in columns if cell in self.columns[column])
-        return self.error(self.columns[column].index(cell), column, f"{quoted(cell)} {problem}")
-
-
-def _whole_number(cell: str) -> float | None:
+def whole_number(cell: str) -> float | None:
     """The number in a cell of years or ages, where 10+ is a plus group. 2,000 could be either, so it is none."""
     if cell in ("2,000", "2.000"):
         return None

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from typing import Any
 from spa_cli.errors import InputError, suggest
 from spa_cli.stock import limits
 from spa_cli.stock.files import listing, quoted, tidy
-from spa_cli.stock.tables.numerals import Stored, is_number
+from spa_cli.stock.tables.numerals import Result, Stored, is_number
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 _LONGEST_LINE = 50 * limits.COLUMNS
@@ -77,12 +78,16 @@ def sheet_rows(content: bytes, path: Path, sheet: str | None) -> tuple[str, list
             if sum(entry.file_size for entry in archive.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
                 limit = limits.UNPACKED_WORKBOOK_BYTES / 1e6
                 raise InputError(f"{path} unpacks to over the limit of {limit:g} MB. Save the table as CSV.")
+            if "mimetype" in archive.namelist():
+                raise InputError(f"{path} is an OpenDocument file, not an xlsx workbook. Save it as xlsx or CSV.")
+            settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         with warnings.catch_warnings(action="ignore"):
             values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
             name = _sheet_name(values, path, sheet)
             label = f"{path}#{name}"
-            return name, bounded(_cells(values[name], formulas[name], label), label)
+            awaits = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
+            return name, bounded(_cells(values[name], formulas[name], label, awaits), label)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error class of its own for a damaged file.
@@ -109,7 +114,7 @@ def _holds_numbers(sheet: Any) -> bool:
     return any(sum(is_number(_text(value)) for value in row) > 1 for row in islice(sheet.values, 200))
 
 
-def _cells(values: Any, formulas: Any, label: str) -> Iterator[Row]:
+def _cells(values: Any, formulas: Any, label: str, awaits_computing: bool) -> Iterator[Row]:
     # Some programs record a wrong size for a sheet, which would cut it short.
     values.reset_dimensions()
     formulas.reset_dimensions()
@@ -118,13 +123,16 @@ def _cells(values: Any, formulas: Any, label: str) -> Iterator[Row]:
         seen += len(row) + 1
         if seen > limits.CELLS:
             raise _too_large(label)
-        for cell, source in zip(row, written, strict=True):
+        cells = [_text(cell.value) for cell in row]
+        for position, (cell, source) in enumerate(zip(row, written, strict=True)):
             if cell.value is None and source.data_type == "f" and cell.data_type != "str":
                 raise InputError(
                     f"{label}, cell {source.coordinate}: the formula has no stored result. "
                     "Open the workbook in a spreadsheet program and save it. If this is text, save the table as CSV."
                 )
-        cells = [_text(cell.value) for cell in row]
+            if source.data_type == "f" and isinstance(cells[position], Stored):
+                cells[position] = result = Result(cells[position])
+                result.place, result.awaits_computing = source.coordinate, awaits_computing
         while cells and not cells[-1]:
             cells.pop()
         if cells:
