@@ -15,8 +15,11 @@ from spa_cli.stock.tables.yearly import FEWEST_YEARS
 _FEWEST_POINTS = 2
 
 
-def peel(stock: Stock, k: int) -> Stock:
-    """The stock as it stood k years earlier. Its notes are those of this cut alone."""
+def peel(stock: Stock, k: int, chosen: np.ndarray | None = None) -> Stock:
+    """The stock as it stood k years earlier. Its notes are those of this cut alone.
+
+    `chosen` marks the index observations to keep, for a model that does not cut them by year.
+    """
     kept = len(stock.years) - k
     if k < 0 or kept < FEWEST_YEARS:
         most = len(stock.years) - FEWEST_YEARS
@@ -30,20 +33,22 @@ def peel(stock: Stock, k: int) -> Stock:
     shorter = replace(stock, config=config, years=stock.years[:kept], catch=stock.catch[:kept], at_age=at_age, notes=())
     if stock.catch_sd_factor is not None:
         shorter = replace(shorter, catch_sd_factor=stock.catch_sd_factor[:kept])
-    result = cut_observations(shorter, int(stock.years[-1]))
+    result = cut_observations(shorter, int(stock.years[-1]), chosen)
     if not result.series:
         raise InputError(f"{stock.source}: no index is left in the years up to {last}. Use fewer peels.")
     return result
 
 
-def cut_observations(stock: Stock, former_last_year: int) -> Stock:
+def cut_observations(stock: Stock, former_last_year: int, chosen: np.ndarray | None = None) -> Stock:
     """Cuts indices and compositions, which went with catches up to `former_last_year`, to the stock's years."""
     first, last = int(stock.years[0]), int(stock.years[-1])
     frame = stock.indices
     year, age = frame["year"].to_numpy(), frame["age"].to_numpy(dtype=int, na_value=NO_AGE)
     codes, names = pd.factorize(frame["index"])
     keep = (year >= first) & (year <= last)
-    if stock.config.declaration.indices_beyond_catch:
+    if chosen is not None:
+        keep = chosen.copy()
+    elif stock.config.declaration.indices_beyond_catch:
         keep = (year >= (stock.config.data.first_year or 0)) & (year <= (stock.config.data.last_year or year))
     series, notes = {}, []
     for code, name in enumerate(names):

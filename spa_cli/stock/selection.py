@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -199,16 +200,17 @@ class Selection:
 
 
 def check_spreads(frame: pd.DataFrame, config: Config, label: str, reading: Reading) -> None:
-    """Under `index_sd: given` every observation in use needs its sd."""
+    """Under `index_sd: given` or `relative`, every observation in use needs its sd."""
     lacking = np.isnan(frame["log_sd"].to_numpy())
-    if config.model.index_sd != "given":
+    setting = "given" if "given" in get_args(type(config.model).model_fields["index_sd"].annotation) else "relative"
+    if config.model.index_sd != setting:
         if not lacking.all():
-            reading.note("The cv or log_sd of the indices is not used. Set model.index_sd to given to use it.")
+            reading.note(f"The cv or log_sd of the indices is not used. Set model.index_sd to {setting} to use it.")
     elif lacking.any():
         places = listing(
             f"{name} in {spans(rows['year'])}" for name, rows in frame[lacking].groupby("index", sort=False)
         )
         raise InputError(
-            f"{label} has no positive cv or log_sd for {places}, which model.index_sd: given needs. "
+            f"{label} has no positive cv or log_sd for {places}, which model.index_sd: {setting} needs. "
             "Fill them in, or set model.index_sd to shared or per_index."
         )
