@@ -31,6 +31,7 @@ class Options(BaseModel):
     cluster: str | None = None
     no_figures: bool = False
     quiet: bool = False
+    if_changed: bool = False
 
 
 class InfluenceOptions(Options):
