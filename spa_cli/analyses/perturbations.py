@@ -15,6 +15,7 @@ YEARS_BETWEEN_KNOTS = 5
 
 
 def require_scheme(model: Model, scheme: str) -> None:
+    model.require_slopes(f"--scheme {scheme}")
     if scheme not in model.schemes:
         raise InputError(
             f"--scheme {scheme}: the {model.settings.type} model has no natural mortality M to perturb. "
