@@ -7,25 +7,31 @@ log F[i+1] ~ N(log F[i], sd_f sqrt(d))                     log I    ~ N(log(q B[
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
-from spa_cli.engine.lanes import Array, Inputs, column, count, spread
+from spa_cli.engine.delta import Local
+from spa_cli.engine.lanes import Array, Inputs, column, spread
 from spa_cli.engine.terms import Pool, Terms
 from spa_cli.models.base import Prediction, cells
 from spa_cli.models.parts import priors
 from spa_cli.models.parts.densities import normal
+from spa_cli.models.parts.fractile_rule import AdvisesItself, FractileAdvice, FractileRule
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values
 from spa_cli.models.sparse import SparseModel
 from spa_cli.models.surplus.growth import EMPTY
 from spa_cli.models.surplus.spict import checks, data, parameters
+from spa_cli.models.surplus.spict.advice import Advice
 from spa_cli.models.surplus.spict.dynamics import Dynamics
-from spa_cli.models.surplus.spict.grid import Grid, index_times, last_step
+from spa_cli.models.surplus.spict.forecast import Forecast
+from spa_cli.models.surplus.spict.grid import ROUNDING, Grid, index_times, last_step
+from spa_cli.models.surplus.spict.history import History
 from spa_cli.models.surplus.spict.observations import Indices, mixture
+from spa_cli.models.surplus.spict.one_step import one_step
 from spa_cli.models.surplus.spict.population import SpictPopulation
 from spa_cli.models.surplus.spict.settings import SpictIndex, SpictSettings
 from spa_cli.stock.config.declaration import Declaration
@@ -33,25 +39,7 @@ from spa_cli.stock.files import spans
 from spa_cli.stock.stock import Stock
 
 
-class History(NamedTuple):
-    """A row for each node."""
-
-    log_b: Array
-    log_f: Array
-
-    def states(self) -> np.ndarray:
-        return np.stack([spread(x, count(self)) for x in self], axis=1).reshape(-1, count(self))
-
-    def catch(self, nodes: np.ndarray, d: float) -> np.ndarray:
-        """Over each row of nodes."""
-        return d * np.exp(self.log_b[nodes] + self.log_f[nodes]).sum(axis=-2)
-
-    def errors(self, dynamics: Dynamics, first: int) -> np.ndarray:
-        """The process errors of the steps from that node on."""
-        return dynamics.error(self.log_b[first:-1], self.log_f[first:-1], self.log_b[first + 1 :])
-
-
-class Spict(SparseModel):
+class Spict(SparseModel, AdvisesItself):
     declaration = Declaration(
         "spict",
         Path(__file__).parent.parent / "templates/spict.yaml",
@@ -72,10 +60,15 @@ class Spict(SparseModel):
     warm_peels = True
     residual_tests = ("bias", "ljung_box", "shapiro_wilk")
     ljung_box_fitted = 1
+    checklist = checks.ICES_LIST
 
     def __init__(self, stock: Stock) -> None:
         super().__init__(stock)
         self.notes += parameters.default_priors_note(self.parameters)
+        self._forecasts: dict[tuple[int, bool], Forecast] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_forecasts": {}}
 
     def prepare(self) -> None:
         stock = self.stock
@@ -140,14 +133,15 @@ class Spict(SparseModel):
             *(self._prior_terms(p, w) if self.settings.priors else ()),
         ]
 
-    def _prior_terms(self, p: Values, w: Inputs) -> list[Terms]:
-        def first_node(log_b: Array, log_f: Array) -> Array:
-            depletion = self.parameters.prior_density({"P0": anp.exp(log_b) / p["K"]}, w)
-            return depletion + priors.density(parameters.FIRST_NODE_PRIOR, anp.exp(log_f))
+    def first_node_density(self, p: Values, w: Inputs, log_b: Array, log_f: Array) -> Array:
+        """Traced: its priors, as no step leads to it."""
+        depletion = self.parameters.prior_density({"P0": anp.exp(log_b) / p["K"]}, w)
+        return depletion + priors.density(parameters.FIRST_NODE_PRIOR, anp.exp(log_f))
 
+    def _prior_terms(self, p: Values, w: Inputs) -> list[Terms]:
         ratios = {"r": self.dynamics(p).r, **self._ratios(p)}
         return [
-            Terms(first_node, 0, 1),
+            Terms(lambda *states: self.first_node_density(p, w, *states), 0, 1),
             Terms(lambda: self.parameters.prior_density(ratios, w) + parameters.UNUSED_PRIOR),
         ]
 
@@ -156,7 +150,7 @@ class Spict(SparseModel):
         return {"alpha": p["sd_index"] / p["sd_process"], "beta": p["sd_catch"] / p["sd_f"]}
 
     def trajectory(self, p: Values, u: Array, w: Inputs) -> History:
-        return History(u[0::2], u[1::2])
+        return History.of(u)
 
     def log_abundance(self, p: Values, history: History) -> Array:
         return history.log_b[self.index_node]
@@ -232,6 +226,24 @@ class Spict(SparseModel):
         last_rate = np.exp(history.log_f[node - 1])
         return SpictPopulation(self, dynamics, history.log_b[node], last_rate, history.errors(dynamics, node), rng)
 
+    @property
+    def _end(self) -> float:
+        """The time of the latest data."""
+        return max(self.years[-1] + 1, index_times(self.stock).max())
+
+    def first_advice_year(self) -> int:
+        return int(np.ceil(self._end - ROUNDING))
+
+    def advice(self, local: Local, rule: FractileRule) -> FractileAdvice:
+        key = (rule.year, bool(rule.interim_catch) and rule.year > self.years[-1] + 1)
+        if key not in self._forecasts:
+            self._forecasts[key] = Forecast(self, *key)
+        with np.errstate(all="ignore"):
+            return Advice(self._forecasts[key], local, rule).result()
+
+    def one_step(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray:
+        return one_step(self, theta, states, w)
+
     def peel(self, k: int) -> Stock:
         return data.peel_by_time(self.stock, k)
 
@@ -246,8 +258,7 @@ class Spict(SparseModel):
 
     def compared_year(self, name: str, lag: int) -> int:
         """The last one whose last node is not after the end of the data."""
-        end = max(self.years[-1] + 1, index_times(self.stock).max())
-        return (last_step(end, self.grid.steps) + 1) // self.grid.steps - 1 - lag
+        return (last_step(self._end, self.grid.steps) + 1) // self.grid.steps - 1 - lag
 
     def default_rho_quantities(self) -> list[str]:
         return ["B_Bmsy", "F_Fmsy"]

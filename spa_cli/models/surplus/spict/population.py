@@ -18,6 +18,7 @@ class SpictPopulation(Population):
     """`known` holds the process errors of the steps ahead that an index has seen. Later ones are drawn, or are 0."""
 
     rate_name = "fishing_mortality"
+    rate_status_name = "F_Fmsy"
     largest_rate = LARGEST_F
 
     def __init__(
@@ -58,6 +59,9 @@ class SpictPopulation(Population):
     def advance(self, rate: np.ndarray) -> None:
         self.log_b = self._path(rate)[-1]
         self._start_year()
+
+    def shrink(self, divisor: float) -> None:
+        self.log_b = self.log_b - np.log(divisor)
 
     def log_abundance(self, rate: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
         timing = np.array([self.series[name].timing[0] for name in rows["index"]])
