@@ -40,8 +40,9 @@ def _local(result: Result) -> Account:
     moved = {row["target"] for row in largest}
     if still := [name for name in result["summary"].dropna()["target"] if name not in moved]:
         yield f"No such change moves {', '.join(still)}."
-    top = result["curvature"].loc[result["curvature"]["direction"].abs().idxmax()]
-    yield f"Cook's largest curvature is {result.summary['max_curvature']:.4g}, led by {case_of(top)}."
+    if result["curvature"]["direction"].notna().any():
+        top = result["curvature"].loc[result["curvature"]["direction"].abs().idxmax()]
+        yield f"Cook's largest curvature is {result.summary['max_curvature']:.4g}, led by {case_of(top)}."
     if "step" in result.tables:
         yield result["step"]
 

@@ -53,6 +53,8 @@ def slopes(result: Result, context: Context) -> Iterator[Sheet]:
 
 
 def curvature(result: Result, context: Context) -> Iterator[Sheet]:
+    if result["curvature"]["direction"].isna().all():
+        return
     title = f"Direction of largest curvature in {INPUTS[result.summary['scheme']]}"
     size = number(result.summary["max_curvature"]) or "undefined"
     note = f"The joint change that moves the whole fit most. Its curvature is {size}; its overall sign is arbitrary."
