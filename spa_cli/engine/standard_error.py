@@ -20,7 +20,7 @@ from spa_cli.engine.objective import Objective
 Slopes = dict[str, np.ndarray]
 """Partial derivatives, flattened: in `theta`, and in each named input with theta held. The states follow their mode."""
 
-STEP = 3e-3
+STEP = 1e-3
 """The largest change in any parameter or state. The gradients that it differences are differences themselves."""
 
 
