@@ -95,6 +95,10 @@ class Assessment:
     def simulate(self, **options: Any) -> Result:
         return self._run("simulate", options, data_only=False)
 
+    def advise(self, **options: Any) -> Result:
+        """The advised catch is `summary["advised_catch"]`. Read it with the table `caveats`."""
+        return self._run("advise", options)
+
     def project(self, sample: Result | None = None, **options: Any) -> Result:
         """`sample` is a result of this assessment's `boot` or `mcmc`, to take the draws from."""
         if sample is None:

@@ -33,18 +33,23 @@ config_argument = click.argument("config", required=False, type=click.Path())
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY.PATH=VALUE", help="Override a config value. Repeatable."
 )
+runs_option = click.option(
+    "--runs", type=click.Path(), metavar="DIR", help="The folder that holds the run directories. [default: runs]"
+)
 peels_option = click.option("--peels", type=int, help="The number of years to peel off, one by one. [default: 5]")
 
 
 def common_options(command: Callable[..., Any]) -> Callable[..., Any]:
     options = [
         click.option("--out", type=click.Path(), metavar="DIR", help="The run directory. [default: runs/<name>]"),
+        runs_option,
         set_option,
         click.option("--seed", type=int, help="Of the random numbers. [default: 1]"),
         click.option("--jobs", type=int, help="Worker processes for refits. [default: 1]"),
         click.option("--cluster", metavar="ADDRESS", help="Run the refits on the Dask scheduler at this address."),
         flag("--no-figures", "Write the tables alone."),
         flag("--quiet", "Print warnings and errors alone."),
+        flag("--if-changed", "Do nothing if the results come from the same inputs, options and version."),
     ]
     for option in reversed(options):
         command = option(command)

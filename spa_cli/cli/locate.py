@@ -43,14 +43,18 @@ def path_from_run(config: Path, run: Path) -> str:
         return str(config.absolute())
 
 
-def locate(config: str | None, out: str | None) -> Source:
+def runs_folder(runs: str | None) -> Path:
+    return Path(runs).expanduser() if runs else RUNS
+
+
+def locate(config: str | None, out: str | None, runs: Path = RUNS) -> Source:
     if config is not None:
         return source_of_run(Path(config), f"the config of the fit in {config}") or Source(Path(config))
     if named := os.environ.get("SPA_CONFIG"):
         return Source(Path(named), why="from SPA_CONFIG")
     if out is not None and (source := source_of_run(Path(out), f"the config of the fit in {out}")):
         return source
-    for manifest in sorted(RUNS.glob(f"*/fit/{MANIFEST}"), key=lambda path: path.stat().st_mtime_ns, reverse=True):
+    for manifest in sorted(runs.glob(f"*/fit/{MANIFEST}"), key=lambda path: path.stat().st_mtime_ns, reverse=True):
         if source := source_of_run(manifest.parents[1], f"the config of the latest fit, in {manifest.parents[1]}"):
             return source
     seen = sorted(
@@ -61,4 +65,5 @@ def locate(config: str | None, out: str | None) -> Source:
         if seen
         else "Write one with `spa init`, or `spa init --example redfish`."
     )
-    raise InputError(f"No config is named, SPA_CONFIG is not set, and there is no fit under ./{RUNS}. {remedy}")
+    place = runs if runs.is_absolute() else f"./{runs}"
+    raise InputError(f"No config is named, SPA_CONFIG is not set, and there is no fit under {place}. {remedy}")

@@ -1,5 +1,6 @@
 """The `spa` command. Nothing numerical is imported until a command runs, so that help and completion are instant."""
 
+import errno
 import gc
 import io
 import os
@@ -30,6 +31,31 @@ from spa_cli.cli import (
 from spa_cli.errors import InputError, SpaError
 
 INTERRUPTED = 130
+NO_MEMORY = (
+    "Error: there is not enough memory for this. Close other programs, ask for fewer --jobs, draws or replicates, "
+    "or cut the data with data.first_year."
+)
+
+_interrupted = False
+
+
+def _interrupt(number: int, frame: object) -> None:
+    """The first Ctrl-C unwinds. A second ends spa at once."""
+    global _interrupted
+    _interrupted = True
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
+def _lacks_memory(error: BaseException) -> bool:
+    unmapped = isinstance(error, ImportError) and "failed to map segment" in str(error)
+    return unmapped or isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
+
+
+def _what_changed(ctx: click.Context) -> str:
+    if written := list(dict.fromkeys(map(str, ctx.meta["written"]))):
+        return f"Already written: {', '.join(written)}. All other results are as they were."
+    return "Earlier results are as they were."
 
 
 class Commands(click.Group):
@@ -38,25 +64,28 @@ class Commands(click.Group):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["command_line"] = ["spa", *args]
+        ctx.meta["written"] = []
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except SpaError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(error.exit_code)
-        except BrokenPipeError:
-            raise  # click ends quietly when the reader of a pipe has gone
-        except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            click.echo(
-                f"Error: {place}{error.strerror or error}. Check the path, its permissions and the disk.", err=True
-            )
-            ctx.exit(InputError.exit_code)
-        except KeyboardInterrupt:
-            click.echo("\nInterrupted. Earlier results are as they were.", err=True)
-            ctx.exit(INTERRUPTED)
+        except (Exception, KeyboardInterrupt) as error:
+            # A library that is interrupted while it loads may report that as an error of its own.
+            if _interrupted or isinstance(error, KeyboardInterrupt):
+                message, code = f"\nInterrupted. {_what_changed(ctx)}", INTERRUPTED
+            elif isinstance(error, SpaError):
+                message, code = f"Error: {error}", error.exit_code
+            elif _lacks_memory(error):
+                message, code = f"{NO_MEMORY} {_what_changed(ctx)}", InputError.exit_code
+            elif isinstance(error, OSError) and not isinstance(error, BrokenPipeError):  # click ends that quietly
+                place = f"{error.filename}: " if error.filename else ""
+                message = f"Error: {place}{error.strerror or error}. Check the path, its permissions and the disk."
+                code = InputError.exit_code
+            else:
+                raise
+        click.echo(message, err=True)
+        raise click.exceptions.Exit(code)
 
 
 @click.group(
@@ -67,7 +96,7 @@ class Commands(click.Group):
         *(init.init, check.check, fit.fit, influence.influence, retro.retro, hindcast.hindcast, boot.boot),
         *(profile.profile, mcmc.mcmc, jitter.jitter, simulate.simulate, project.project),
         *(compare.compare, report.report),
-        *(tooling.inputs, tooling.schema, tooling.completion),
+        *(tooling.inputs, tooling.runs, tooling.schema, tooling.completion),
     ],
 )
 @click.version_option(__version__, prog_name="spa")
@@ -93,4 +122,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Unwinding stops the worker processes, which would outlive a plain termination.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    spa(prog_name="spa")
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    try:
+        spa(prog_name="spa")
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python would print a traceback from its own tidying up

@@ -28,6 +28,9 @@ class Terminal:
         if not self.quiet:
             click.echo(text, err=True)
 
+    def up_to_date(self, folder: object) -> None:
+        self.inform(f"{folder} is up to date.")
+
     def warn(self, notes: Iterable[str]) -> None:
         for note in notes:
             if note not in self.warned:

@@ -1,8 +1,11 @@
 """Run chunks of work here, in worker processes or on a Dask cluster. The chunks never depend on which."""
 
+import os
 import pickle
 import signal
+import sys
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from spa_cli import __version__
 from spa_cli.errors import InputError
+from spa_cli.interrupts import uninterrupted
 
 T = TypeVar("T")
 Progress = Callable[[str, int], AbstractContextManager[Callable[[float], object]]]
@@ -45,8 +49,41 @@ def _in_worker(function: Callable[[Any, Any], T], version: str, key: str, packed
             return function(shared, chunk)
 
 
-def _leave_interrupts_to_parent() -> None:
+def _follow(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends with it, also if that is killed outright."""
+
+    def watch() -> None:
+        if sys.platform == "win32":
+            import _winapi
+
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _children_uninterrupted() -> Iterator[None]:
+    """Workers inherit a blocked Ctrl-C, or each would print a traceback if it came while they load."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    with uninterrupted():
+        for tracker in (resource_tracker, loky_tracker):
+            tracker.ensure_running()  # first, as starting one lifts the block
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @dataclass(frozen=True)
@@ -94,10 +131,14 @@ class Workers:
             return_as="generator",
             batch_size=1,
             max_nbytes=None,
-            initializer=_leave_interrupts_to_parent,
+            initializer=_follow,
+            initargs=(os.getpid(),),
         )
         try:
-            yield from parallel(delayed(_in_worker)(*task, chunk) for chunk in chunks)
+            with _children_uninterrupted():
+                results = parallel(delayed(_in_worker)(*task, chunk) for chunk in chunks)
+                stack.callback(results.close)
+            yield from results
         except BrokenProcessPool:
             raise InputError(
                 f"--jobs {self.jobs}: a worker was killed, perhaps for want of memory. Try fewer."

@@ -3,10 +3,10 @@
 import hashlib
 import json
 import os
-import shutil
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from filelock import FileLock
 
 from spa_cli.analyses.result import Result
 from spa_cli.errors import InputError
-from spa_cli.output.swap import replace_folder, restore, set_aside
+from spa_cli.interrupts import uninterrupted
+from spa_cli.output.swap import carry_over, remove, replace_folder, restore, set_aside
 from spa_cli.output.tables import read_result, to_json
 
 FORMAT_VERSION = 1
@@ -47,9 +48,15 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+class FolderInUse(InputError):
+    """Results are finished and kept, but their folder cannot be replaced."""
+
+
 @dataclass(frozen=True)
 class RunDirectory:
     path: Path
+    written: list[Path] = field(default_factory=list, compare=False)
+    """The folders that have been replaced through this object."""
 
     def manifest(self, folder: str) -> dict[str, Any] | None:
         """The folder's manifest, if spa wrote it."""
@@ -80,16 +87,36 @@ class RunDirectory:
         if manifest is None or result is None:
             return None
         # Hashed after the reading, against the manifest from before it, so that a replacement in between shows too.
+        return result if self._matches(folder, manifest) else None
+
+    def _matches(self, folder: str, manifest: Mapping[str, Any]) -> bool:
         try:
-            intact = all(_digest(self.path / folder / name) == digest for name, digest in manifest["files"].items())
+            return all(_digest(self.path / folder / name) == digest for name, digest in manifest["files"].items())
         except OSError:
-            return None
-        return result if intact else None
+            return False
+
+    def intact(self, folder: str) -> dict[str, Any] | None:
+        """The folder's manifest, if no file that it lists has been lost or edited."""
+        manifest = self.manifest(folder)
+        return manifest if manifest is not None and self._matches(folder, manifest) else None
+
+    def hashes(self, folder: str) -> dict[str, str | None]:
+        """Those of the folder's manifest and results as they now are. A lost file has none."""
+        try:
+            names = list((self.manifest(folder) or {}).get("files", ()))
+        except InputError:
+            names = []
+        hashes: dict[str, str | None] = dict.fromkeys([MANIFEST, *names])
+        for name in hashes:
+            with suppress(OSError):
+                hashes[name] = _digest(self.path / folder / name)
+        return hashes
 
     def touch(self, folder: str) -> None:
         """Make the folder count as the latest, and finish any marking that a kill cut short."""
         with self.lock():
-            os.utime(self.path / folder / MANIFEST)
+            with suppress(OSError):
+                os.utime(self.path / folder / MANIFEST)
             self._mark_stale()
 
     def is_stale(self, folder: str) -> bool:
@@ -124,53 +151,93 @@ class RunDirectory:
 
     def write(self, folder: str, files: Files, manifest: Mapping[str, Any]) -> Path:
         """Replace the folder. Files in it that its manifest does not list are not spa's to remove, and stay."""
-        target, staging = self.path / folder, self.path / ".spa-staging"
+        target, staging = self.path / folder, self.path / f".spa-staging-{uuid.uuid4().hex[:8]}"
         head = {"program": "spa", "format_version": FORMAT_VERSION, "folder": folder, "stale": False}
         with self.lock():
             for name in FOLDERS:
                 restore(self.path / name)
-            for leftover in (staging, set_aside(target)):
-                shutil.rmtree(leftover, ignore_errors=True)
+            for leftover in (*self.path.glob(".spa-staging*"), set_aside(target)):
+                remove(leftover)
             self.require_writable(folder)
             try:
-                self._carry_over(folder, staging, {*files})
-                staging.mkdir(exist_ok=True)
-                for name, content in files.items():
-                    (staging / name).parent.mkdir(parents=True, exist_ok=True)
-                    if isinstance(content, bytes):
-                        (staging / name).write_bytes(content)
-                    else:
-                        np.save(staging / name, content, allow_pickle=False)
-                digests = {name: _digest(staging / name) for name in files}
-                (staging / MANIFEST).write_bytes(to_json({**head, **manifest, "files": digests}))
-                target.parent.mkdir(exist_ok=True)
-                replace_folder(target, staging)
+                _fill(staging, files, {**head, **manifest})
+                try:
+                    self._swap_in(folder, staging, files)
+                except OSError as error:
+                    raise self._kept(folder, files, {**head, **manifest}, error) from None
             finally:
-                shutil.rmtree(staging, ignore_errors=True)
-            self._mark_stale()
+                remove(staging)
+            self._drop_waiting(folder)
         return target
 
-    def _carry_over(self, folder: str, staging: Path, new: set[str]) -> None:
+    def _swap_in(self, folder: str, staging: Path, files: Files) -> None:
         target = self.path / folder
-        if (manifest := self.manifest(folder)) is not None:
-            replaced = {target / name for name in (*manifest["files"], *new, MANIFEST, STALE)}
+        if (old := self.manifest(folder)) is not None:
+            carry_over(target, staging, {target / name for name in (*old["files"], *files, MANIFEST, STALE)})
+        target.parent.mkdir(exist_ok=True)
+        with uninterrupted():
+            replace_folder(target, staging)
+            self.written.append(target)
+            self._mark_stale()
 
-            def skipped(parent: str, names: list[str]) -> list[str]:
-                return [name for name in names if Path(parent, name) in replaced]
+    def _kept(self, folder: str, files: Files, manifest: Mapping[str, Any], error: OSError) -> FolderInUse:
+        """Windows cannot rename a folder while a file in it is open. That must not cost a long run."""
+        self._drop_waiting(folder)
+        waiting = self.path / _waiting(folder)
+        _fill(waiting, files, manifest)
+        return FolderInUse(
+            f"{self.path / folder} cannot be replaced ({error.strerror or error}), so the finished results are kept in "
+            f"{waiting}. Close any file of that folder that is open in another program, such as Excel, and check that "
+            "you may read all of it. Then run the command again with --if-changed, which puts the results in place."
+        )
 
-            shutil.copytree(target, staging, symlinks=True, ignore=skipped)
-            for subfolder in {Path(name).parent for name in manifest["files"] if "/" in name}:
-                with suppress(OSError):
-                    (staging / subfolder.name).rmdir()
+    def _drop_waiting(self, folder: str) -> None:
+        waiting = self.path / _waiting(folder)
+        if (manifest := self.manifest(waiting.name)) is not None:
+            own = {waiting / name for name in (*manifest["files"], MANIFEST)}
+            with suppress(OSError):
+                for path in sorted(waiting.rglob("*"), reverse=True):
+                    if path in own:
+                        path.unlink()
+                    elif any(file.parent == path for file in own):
+                        path.rmdir()
+                waiting.rmdir()
+
+    def settle(self, folder: str) -> bool:
+        """Put in place any finished results that had to be kept beside the folder."""
+        if (manifest := self.intact(_waiting(folder))) is None:
+            return False
+        files = {name: (self.path / _waiting(folder) / name).read_bytes() for name in manifest["files"]}
+        if not all(Path(name).parts[0] != ".." and not Path(name).anchor for name in map(os.path.normpath, files)):
+            return False
+        self.write(folder, files, manifest)
+        return True
 
     def _mark_stale(self) -> None:
+        """The marks are for readers. spa itself compares the manifests, so a read-only folder can do without."""
         for folder in FOLDERS:
             manifest, stale = self.manifest(folder), self.is_stale(folder)
             if manifest is not None and manifest.get("stale") != stale:
                 marker, draft = self.path / folder / STALE, self.path / ".spa-manifest"
-                if stale:
-                    marker.write_bytes(STALE_TEXT)
-                else:
-                    marker.unlink(missing_ok=True)
-                draft.write_bytes(to_json({**manifest, "stale": stale}))
-                draft.replace(self.path / folder / MANIFEST)
+                with suppress(OSError):
+                    if stale:
+                        marker.write_bytes(STALE_TEXT)
+                    else:
+                        marker.unlink(missing_ok=True)
+                    draft.write_bytes(to_json({**manifest, "stale": stale}))
+                    draft.replace(self.path / folder / MANIFEST)
+
+
+def _waiting(folder: str) -> str:
+    return f"{folder.replace('/', '-')}.new"
+
+
+def _fill(folder: Path, files: Files, manifest: Mapping[str, Any]) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, bytes):
+            (folder / name).write_bytes(content)
+        else:
+            np.save(folder / name, content, allow_pickle=False)
+    (folder / MANIFEST).write_bytes(to_json({**manifest, "files": {name: _digest(folder / name) for name in files}}))

@@ -3,6 +3,7 @@
 import base64
 import json
 import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -193,7 +194,15 @@ def render_report(run: RunDirectory, warnings: list[str]) -> str:
         for note in dict.fromkeys(map(str, section.notes)):
             notes.setdefault(note, []).append(section.folder)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(files("spa_cli.output").joinpath("report.html.j2").read_text("utf-8"))
+    template = environment.from_string(files(__name__).joinpath("page.html.j2").read_text("utf-8"))
     return template.render(
         title=_title(run), version=__version__, warnings=warnings, status=_status(run), notes=notes, sections=sections
     )
+
+
+def sources(run: RunDirectory, nearby: Sequence[Path] = ()) -> dict[str, RunDirectory]:
+    return {folder: run for folder in FOLDERS if folder != "report" and (run.path / folder).is_dir()}
+
+
+def report_files(run: RunDirectory, warnings: list[str], nearby: Sequence[Path] = ()) -> dict[str, bytes]:
+    return {"report.html": render_report(run, warnings).encode()}
