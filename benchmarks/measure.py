@@ -11,13 +11,16 @@ import resource
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from typing import NamedTuple
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-@dataclass(frozen=True)
-class Cost:
+class Failed(Exception):
+    """A job ended with an error, which the message holds."""
+
+
+class Cost(NamedTuple):
     cpu_seconds: float
     wall_seconds: float
     megabytes: float
@@ -28,8 +31,8 @@ def measure(*arguments: object) -> Cost:
     line = [sys.executable, "-m", "benchmarks.measure", *map(str, arguments), "--quiet"]
     done = subprocess.run(line, env={**os.environ, **ONE_THREAD}, capture_output=True, text=True)
     if done.returncode:
-        raise SystemExit(f"spa {' '.join(line[3:])} failed:\n{done.stderr}")
-    return Cost(**json.loads(done.stdout))
+        raise Failed(f"spa {' '.join(line[3:])}:\n{done.stderr}")
+    return Cost(**json.loads(done.stdout.splitlines()[-1]))
 
 
 def _start_up(figures: bool) -> None:

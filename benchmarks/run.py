@@ -1,176 +1,152 @@
-"""Speed against TMB, the cost of the diagnostics, and scale. Run it on an idle machine.
+"""Speed against TMB, the cost of the other commands, scale, memory and workers. Run it on an idle machine.
 
-    python -m benchmarks.run [--baseline FOLDER] [--only speed|diagnostics|scale]
+    python -m benchmarks.run [--baseline FOLDER] [--repeats 5] [WORD ...]
 
-The baseline folder holds time.R, which prints `job,cpu_seconds` for the same jobs in TMB.
+Words choose the jobs: those that hold one of them, or whose table is named so (tmb, costs, scale, memory, workers).
+The baseline folder holds time.R and time-spict.R, which print `job,cpu_seconds` for the same jobs in TMB.
+SPA_BASELINE may name it too. The cod and the plaice are read from SPA_REFERENCE.
 """
 
 import argparse
-import json
+import os
 import shutil
-import statistics
 import subprocess
-import tempfile
-from functools import cache
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from statistics import median
+from typing import Any
 
 from tabulate import tabulate
 
-from benchmarks.made_up_stock import write_stock
-from benchmarks.measure import Cost, measure
+from benchmarks import jobs
+from benchmarks.jobs import Tmb
+from benchmarks.measure import ONE_THREAD, Cost, Failed, measure
+from benchmarks.stocks import SCRATCH, Unavailable, config, new_folder
 
-CONFIGS = Path(__file__).parents[1] / "configs"
-REPEATS = 7
-LONG_BASELINES = ("redfish_deletion_banded", "perch_fit")
-SCRATCH = tempfile.TemporaryDirectory()
-
-
-def config(stock: str | Path) -> Path:
-    return CONFIGS / f"{stock}.yaml" if isinstance(stock, str) else stock
+PATIENCE = 6.0
+"""A job is repeated only until its runs have taken this many seconds."""
 
 
-@cache
-def fitted(stock: str | Path) -> Path:
-    out = Path(tempfile.mkdtemp(dir=SCRATCH.name))
-    measure("fit", config(stock), "--out", out, "--no-figures")
-    return out
+def _verdict(met: bool) -> str:
+    return "yes" if met else "no"
 
 
-def once(stock: str | Path, command: str) -> Cost:
-    """A fit starts afresh; other commands find it made."""
-    name, *words = command.split()
-    out = tempfile.mkdtemp(dir=SCRATCH.name) if name == "fit" else fitted(stock)
-    options = [word for word in words if word != "figures"] + ([] if "figures" in words else ["--no-figures"])
-    return measure(name, config(stock), "--out", out, *options)
+class Bench:
+    """Runs jobs and keeps their costs. Each method without an underscore gives a row of one table."""
+
+    def __init__(self, baseline: Path | None, repeats: int) -> None:
+        self.baseline, self.repeats = baseline, repeats
+        self.runs: dict[str | Tmb, list[Cost]] = defaultdict(list)
+        self.fitted: dict[str, Path] = {}
+
+    def _spa(self, job: str) -> Cost:
+        """A fit starts afresh. Other commands find it made, and nothing else."""
+        stock, command = job.split(": ")
+        (name, *words), out = command.split(), new_folder()
+        if name != "fit":
+            if stock not in self.fitted:
+                self._spa(f"{stock}: fit")
+            shutil.copytree(self.fitted[stock], out, dirs_exist_ok=True)
+        options = [word for word in words if word != "figures"] + ([] if "figures" in words else ["--no-figures"])
+        cost = measure(name, config(stock), "--out", out, *options)
+        if name == "fit":
+            self.fitted[stock] = out
+        return cost
+
+    def _tmb(self, job: Tmb, times: int = 1) -> Cost:
+        """A short job is run again, twice in one process, so that R has loaded all that the last run needs."""
+        assert self.baseline is not None
+        line = ["Rscript", str(self.baseline / job.script), *[job.job] * times]
+        done = subprocess.run(line, env={**os.environ, **ONE_THREAD}, capture_output=True, text=True)
+        if done.returncode:
+            raise Failed(f"{' '.join(line)}:\n{done.stderr}")
+        seconds = float(done.stdout.split()[-1].removeprefix(f"{job.job},"))
+        return self._tmb(job, 2) if times == 1 and seconds < 2 else Cost(seconds, times * seconds, 0)
+
+    def _in_turns(self, *pair: str | Tmb) -> list[Cost]:
+        """The median cost of each. They take turns, as the speed of a shared machine drifts."""
+        for turn in range(self.repeats):
+            for job in pair:
+                runs = self.runs[job]
+                if len(runs) <= turn and sum(x.wall_seconds for x in runs) < PATIENCE:
+                    short = bool(runs) and runs[0].cpu_seconds < 2
+                    runs.append(self._tmb(job, 1 + short) if isinstance(job, Tmb) else self._spa(job))
+        return [Cost(*map(median, zip(*self.runs[job], strict=True))) for job in pair]
+
+    def tmb(self, job: str, theirs: Tmb, aim: float) -> dict[str, Any]:
+        ours, *tmb = self._in_turns(job, *([theirs] if self.baseline else []))
+        row = {"Baseline": f"`{theirs.job}`", "spa, s": ours.cpu_seconds, "MB": round(ours.megabytes)}
+        if not tmb:
+            return row
+        ratio = tmb[0].cpu_seconds / ours.cpu_seconds
+        return {**row, "TMB, s": tmb[0].cpu_seconds, "TMB / spa": ratio, "Aim": aim, "Met": _verdict(ratio >= aim)}
+
+    def costs(self, job: str, fit: str, aim: float | None) -> dict[str, Any]:
+        own, unit = self._in_turns(job, fit)
+        ratio = own.cpu_seconds / unit.cpu_seconds
+        row = {"Seconds": own.cpu_seconds, "MB": round(own.megabytes), "Over": fit, "Ratio": ratio}
+        return {**row, "At most": aim, "Met": aim and _verdict(ratio <= aim)}
+
+    def scale(self, small: str, large: str) -> dict[str, Any]:
+        before, after = self._in_turns(small, large)
+        ratio = after.cpu_seconds / before.cpu_seconds
+        row = {"Seconds": before.cpu_seconds, "Ten times": large, "Then": after.cpu_seconds, "Ratio": ratio}
+        return {**row, "MB": round(after.megabytes), "Met": _verdict(ratio <= 15 and after.megabytes < 2000)}
+
+    def memory(self, job: str) -> dict[str, Any]:
+        cost = self._spa(job)
+        return {"Seconds": cost.cpu_seconds, "MB": round(cost.megabytes), "Met": _verdict(cost.megabytes < 2000)}
+
+    def workers(self, job: str) -> dict[str, Any]:
+        one, two = (cost.wall_seconds for cost in self._in_turns(f"{job} --jobs 1", f"{job} --jobs 2"))
+        return {"One, by the clock": one, "Two": two, "Speed-up": one / two, "Met": _verdict(one / two >= 1.6)}
 
 
-@cache
-def cost(stock: str | Path, command: str) -> Cost:
-    """The median of a few runs, or one run if it is long."""
-    costs: list[Cost] = []
-    while len(costs) < REPEATS and sum(x.wall_seconds for x in costs) < 15:
-        costs.append(once(stock, command))
-    return sorted(costs, key=lambda x: x.cpu_seconds)[len(costs) // 2]
-
-
-def tmb_seconds(baseline: Path, job: str) -> float:
-    """A short job is run twice and the second run counts, so that R has loaded all that it needs."""
-    runs = [job] * (1 if job in LONG_BASELINES else 2)
-    done = subprocess.run(["Rscript", baseline / "time.R", *runs], capture_output=True, text=True)
-    if done.returncode:
-        raise SystemExit(f"The baseline failed. Mend it, or leave it out:\n{done.stderr}")
-    return float(done.stdout.split()[-1].removeprefix(f"{job},"))
-
-
-def against_tmb(stock: str | Path, command: str, baseline: Path | None, job: str) -> list[object]:
-    """The two run in turns, as the speed of a shared machine drifts. Times and the ratio are medians."""
-    if baseline is None:
-        ours = cost(stock, command)
-        return [ours.cpu_seconds, round(ours.megabytes), None, None, None]
-    rounds = 1 if job in LONG_BASELINES else REPEATS
-    pairs = [(tmb_seconds(baseline, job), once(stock, command)) for _ in range(rounds)]
-    ratios = [tmb / ours.cpu_seconds for tmb, ours in pairs]
-    return [
-        statistics.median(ours.cpu_seconds for _, ours in pairs),
-        round(pairs[0][1].megabytes),
-        statistics.median(tmb for tmb, _ in pairs),
-        statistics.median(ratios),
-        f"{min(ratios):.2f} to {max(ratios):.2f}" if rounds > 1 else None,
-    ]
-
-
-def show(rows: list[list[object]], headers: list[str]) -> None:
-    print(tabulate(rows, headers, tablefmt="github", floatfmt=".2f"), end="\n\n", flush=True)
-
-
-def speed(baseline: Path | None) -> None:
-    # The baseline sets no bounds, so the ling loses those of its config, which would spare it the slowest replicates.
-    ling = Path(SCRATCH.name, "pink-ling.yaml")
-    ling.write_text(json.dumps({"extends": str(config("pink-ling")), "parameters": None}))
-    jobs: list[tuple[str | Path, str, str, float | None]] = [
-        ("redfish", "fit", "redfish_fit_dense", 1),
-        ("redfish", "fit", "redfish_fit_banded", None),
-        ("redfish", "influence --scheme deletion", "redfish_deletion_banded", 3),
-        (ling, "boot --replicates 1000", "ling_bootstrap_1000", 4),
-        ("perch", "fit", "perch_fit", 1.5),
-    ]
-    if baseline is None or not shutil.which("Rscript"):
-        print("No baseline folder, or no R: spa alone is timed.\n")
-        baseline = None
-    rows: list[list[object]] = [
-        [f"{Path(stock).stem}: {command}", job, *against_tmb(stock, command, baseline, job), aim]
-        for stock, command, job, aim in jobs
-    ]
-    show(rows, ["Job", "Baseline", "CPU s", "MB", "TMB CPU s", "TMB / spa", "Range", "Aim"])
-
-
-def diagnostics() -> None:
-    jobs = [
-        ("redfish", "fit figures"),
-        *(("redfish", f"influence --scheme {scheme}") for scheme in ("weight", "catch", "catchability")),
-        ("redfish", "retro --influence"),
-        ("cape-cod", "fit"),
-        ("cape-cod", "retro --influence"),
-        ("cape-cod", "boot --replicates 1000"),
-        ("perch", "influence --scheme weight"),
-        ("perch", "boot --replicates 20"),
-    ]
-    rows = []
-    for stock, command in jobs:
-        own = cost(stock, command)
-        rows.append(
-            [
-                f"{stock}: {command}",
-                own.cpu_seconds,
-                round(own.megabytes),
-                own.cpu_seconds / cost(stock, "fit").cpu_seconds,
-            ]
-        )
-    show(rows, ["Job", "CPU s", "MB", "In fits"])
-
-
-def scale() -> None:
-    base, long, wide = (write_stock(Path(SCRATCH.name, f"{y}x{n}"), y, n) for y, n in ((60, 2), (600, 2), (60, 20)))
-    production = "fit --set model.type=production"
-    pairs = [
-        ("state_space fit, 60 to 600 years", cost(base, "fit"), cost(long, "fit")),
-        ("state_space fit, 2 to 20 series", cost(base, "fit"), cost(wide, "fit")),
-        ("production fit, 60 to 600 years", cost(base, production), cost(long, production)),
-        ("production fit, 2 to 20 series", cost(base, production), cost(wide, production)),
-        (
-            "pink ling, 1,000 to 10,000 replicates",
-            *(cost("pink-ling", f"boot --replicates {n}") for n in (1000, 10_000)),
-        ),
-        (
-            "pink ling, 10,000 to 100,000 replicates",
-            *(cost("pink-ling", f"boot --replicates {n}") for n in (10_000, 100_000)),
-        ),
-    ]
-    rows = [
-        [name, a.cpu_seconds, b.cpu_seconds, b.cpu_seconds / a.cpu_seconds, round(b.megabytes)] for name, a, b in pairs
-    ]
-    show(rows, ["Ten times", "CPU s before", "CPU s after", "Ratio (aim: 15 at most)", "MB after"])
-    # In turns, as the speed of a shared machine drifts.
-    runs = [[once("redfish", f"boot --replicates 4096 --jobs {n}").wall_seconds for n in (1, 2)] for _ in range(3)]
-    one, two = sorted(runs, key=lambda run: run[0] / run[1])[1]
-    show(
-        [["redfish, 4,096 replicates", one, two, one / two]], ["Job", "Wall s, 1 job", "2 jobs", "Speed-up (aim: 1.6)"]
-    )
+def _table(row: Callable[..., dict[str, Any]], entries: Iterable[tuple]) -> bool:
+    """Print it, and return whether every job that could be run succeeded."""
+    rows, remarks, succeeded = [], [], True
+    for job, *rest in entries:
+        try:
+            rows.append({"Job": job, **row(job, *rest)})
+        except Unavailable as reason:
+            remarks.append(f"Skipped {job}: it {reason}.")
+        except Failed as failure:
+            remarks.append(f"FAILED {failure}")
+            succeeded = False
+    if rows or remarks:
+        print(tabulate(rows, "keys", tablefmt="github", floatfmt=".3g"), *remarks, sep="\n", end="\n\n", flush=True)
+    return succeeded
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--baseline", type=Path)
-    parser.add_argument("--only", choices=["speed", "diagnostics", "scale"])
+    parser.add_argument("words", nargs="*", metavar="WORD")
+    parser.add_argument("--baseline", type=Path, default=os.environ.get("SPA_BASELINE") or None)
+    parser.add_argument("--repeats", type=int, default=5, help="the most runs of a short job")
+    parser.add_argument("--only", action="append", default=[], metavar="WORD", help="as a word; `speed` is tmb")
     arguments = parser.parse_args()
+    words = [{"speed": "tmb", "diagnostics": "costs"}.get(x, x) for x in arguments.words + arguments.only]
+    if arguments.baseline is None or not shutil.which("Rscript"):
+        print("No baseline folder, or no R: spa alone is timed.\n")
+        arguments.baseline = None
+    bench = Bench(arguments.baseline, max(arguments.repeats, 1))
+    tables: dict[str, list[Any]] = {
+        "tmb": jobs.AGAINST_TMB,
+        "costs": jobs.COSTS,
+        "scale": jobs.SCALE,
+        "memory": [(job,) for job in jobs.MEMORY],
+        "workers": [(job,) for job in jobs.WORKERS],
+    }
+    chosen = {
+        name: [x for x in entries if not words or any(word == name or word in x[0] for word in words)]
+        for name, entries in tables.items()
+    }
+    if not any(chosen.values()):
+        parser.error(f"no job holds {' or '.join(words)}; benchmarks/jobs.py lists them")
     with SCRATCH:
-        for name, part in (
-            ("speed", lambda: speed(arguments.baseline)),
-            ("diagnostics", diagnostics),
-            ("scale", scale),
-        ):
-            if arguments.only in (None, name):
-                part()
+        succeeded = [_table(getattr(bench, name), entries) for name, entries in chosen.items()]
+    raise SystemExit(not all(succeeded))
 
 
 if __name__ == "__main__":
