@@ -103,6 +103,9 @@ class TwoSexPopulation(Population):
     def catch(self, rate: np.ndarray) -> np.ndarray:
         return rate * self.dynamics.vulnerable(self.numbers)
 
+    def shrink(self, divisor: float) -> None:
+        self.numbers = self.numbers / np.where(np.arange(len(self.numbers)) > 0, divisor, 1)[:, None, None]
+
     def other_series(self) -> dict[str, np.ndarray]:
         return {
             "vulnerable_biomass": self.dynamics.vulnerable(self.numbers),
