@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from spa_cli.models.base import Model
+from spa_cli.models.by_age.sam.model import Sam
 from spa_cli.models.by_age.separable import Separable
 from spa_cli.models.by_age.vpa import Vpa
 from spa_cli.models.by_age.xsa.model import Xsa
@@ -27,6 +28,7 @@ MODELS: dict[str, type[Model]] = {
         Vpa,
         Xsa,
         Separable,
+        Sam,
         AgeStructured,
     )
 }
