@@ -23,6 +23,7 @@ from spa_cli.output.figures import (
     project,
     reliability,
     retro,
+    status,
     stock,
     style,
 )
@@ -35,7 +36,8 @@ SAMPLE: tuple[Drawer, ...] = (draws.histograms, draws.pairs, draws.fans, kobe.cl
 DRAWERS: dict[str, tuple[Drawer, ...]] = {
     "check": (data.overview, data.contrast),
     "fit": (
-        *(stock.trajectories, kobe.path, stock.production, stock.stock_and_recruits, stock.selectivity),
+        *(stock.trajectories, status.ratios, kobe.path),
+        *(stock.production, stock.stock_and_recruits, stock.selectivity),
         *(data.overview, observed.fitted, observed.residuals, observed.compositions),
         *(stock.exploitation, stock.process_errors, stock.priors, intervals.regions),
     ),

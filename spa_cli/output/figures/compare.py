@@ -15,7 +15,7 @@ from spa_cli.output.figures.labels import LAST_YEAR, case_label, leading, litera
 from spa_cli.output.figures.sheet import Sheet
 from spa_cli.output.figures.style import GREY, colour, line, marker
 
-SERIES = ("biomass", "ssb", "harvest_rate", "fbar", "recruitment", "B_Bmsy", "H_Hmsy")
+SERIES = ("biomass", "ssb", "harvest_rate", "fishing_mortality", "fbar", "recruitment", "B_Bmsy", "H_Hmsy", "F_Fmsy")
 MOST_BANDS, MOST_QUANTITIES, MOST_TARGETS = 4, 12, 4
 
 
