@@ -1,29 +1,59 @@
-"""Projections: the stock under each scenario, the risks that it runs, and the advised catch."""
+"""Projections: the stock under each scenario, and the risks that it runs."""
 
-from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spa_cli.analyses.advice import caveats
+from spa_cli.analyses.advice.outlook import out_of_reach
+from spa_cli.analyses.advice.question import check_forecast, refusal, refuse_disorder
 from spa_cli.analyses.boot import bootstrap
-from spa_cli.analyses.draws import describe_rows, refuse_too_many
+from spa_cli.analyses.draws import describe_rows, normal_draws, refuse_too_many
 from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.future import Block, Futures, chance, index_rows
 from spa_cli.analyses.mcmc import sample_posterior
 from spa_cli.analyses.result import Result
-from spa_cli.analyses.scenarios import LIMIT, Scenario, choose_scenarios
-from spa_cli.engine import lanes
+from spa_cli.analyses.risk import safe_catch
+from spa_cli.analyses.scenarios import Scenario, default_scenarios, given_scenarios, interim_scenario, round_down
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import ConvergenceError
-from spa_cli.stock.config.advice import ProjectOptions
+from spa_cli.models.base import Model
+from spa_cli.models.parts.points import ESTIMATED, PROXY, Point
+from spa_cli.stock.config.advice import LIMIT, ProjectOptions
 from spa_cli.stock.config.options import BootOptions, McmcOptions
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 ADVICE_PERCENTILE = 35
-BLOCK = 1000
-ROUNDING = 1 + 1e-9
 
-Year = tuple[dict[str, np.ndarray], dict[str, np.ndarray]]
-"""The quantities and the events of one year, with a lane for each draw."""
+
+def check_projection(model: Model, options: ProjectOptions) -> None:
+    """Refuse all that can be refused before there is a fit."""
+    given = check_forecast(model, options)
+    given_scenarios(model, options)
+    refuse_too_many(model, options.draws, "--draws")
+    if options.uncertainty in ("asymptotic", "mcmc"):
+        model.require_likelihood(f"--uncertainty {options.uncertainty}", "Use boot or none.")
+    if options.recruitment_years and given.stock_recruit:
+        raise refusal("recruitment_years", "the recruits come from reference_points.stock_recruit. Remove one of them.")
+    if (options.recruitment_years or 0) > len(model.years) + 1:
+        raise refusal("recruitment_years", f"the data have only {len(model.years)} years. Choose fewer.")
+
+
+def at_estimates(fit: Fit, options: ProjectOptions) -> Block:
+    """The stock with no uncertainty. It must be able to yield the interim, and have its points in order."""
+    with np.errstate(all="ignore"):
+        block = Block(fit, options, fit.theta, fit.states, None)
+        stock, interim = block.start, interim_scenario(options)
+        if (
+            interim
+            and options.interim_f not in block.named_rates
+            and not block.rate(stock, interim, 0) <= stock.largest_rate
+        ):
+            raise out_of_reach(stock, int(fit.model.years[-1]) + 1, options.interim_catch)
+    refuse_disorder(fit.model, block.points)
+    return block
 
 
 def draw_sample(fit: Fit, options: ProjectOptions, workers: Workers) -> Result:
@@ -41,16 +71,8 @@ def _draws(
 ) -> tuple[np.ndarray, np.ndarray]:
     if options.uncertainty == "none":
         return fit.theta, fit.states
-    parameters = fit.model.parameters
     if sample is None:
-        theta, states = fit.local.draw(np.random.default_rng([options.seed, 0]), options.draws)
-        beyond = ((theta < parameters.lower) | (theta > parameters.upper)).mean(axis=1)
-        if many := [f"{name} in {x:.0%}" for name, x in zip(parameters.position, beyond, strict=True) if x > 0.05]:
-            notes.append(
-                f"Draws beyond a bound are set to it: {', '.join(many)}. The normal approximation is poor there and "
-                "may overstate the risks. Give a prior, or try --uncertainty boot or mcmc."
-            )
-        theta = np.clip(theta, parameters.lower, parameters.upper)
+        theta, states = normal_draws(fit, np.random.default_rng([options.seed, 0]), options.draws, notes)
     else:
         sample = sample[:, np.isfinite(sample).all(axis=0)]
         spaced = np.linspace(0, sample.shape[1] - 1, min(options.draws, sample.shape[1])).round().astype(int)
@@ -67,84 +89,84 @@ def _draws(
     return theta[:, possible], states[:, possible]
 
 
-def _future(
-    fit: Fit, theta: np.ndarray, states: np.ndarray, scenario: Scenario, years: int, rng: np.random.Generator | None
-) -> Iterator[Year]:
-    """Years Y + 1 to Y + years + 1. The last has a stock but no fishery."""
-    p, history = fit.model.history(theta, states, fit.inputs)
-    population = fit.model.population(p, history, rng)
-    del history
-    present = population.size(population.last_rate)
-    for year in range(years + 1):
-        wanted = lanes.spread(scenario.rate(population, p, year), theta.shape[1])
-        rate = np.minimum(wanted, population.largest_rate)
-        size = population.size(rate)
-        status, depletion = size / population.bmsy, size / population.unfished
-        quantities = {population.size_name: size, "depletion": depletion, "B_Bmsy": status, **population.other_series()}
-        events = {
-            "B_above_Bmsy": status > ROUNDING,
-            "B_above_present": size > present * ROUNDING,
-            "B_below_0.3_Bmsy": status < LIMIT,
-            "B_below_0.2_unfished": depletion < 0.2,
-        }
-        if year < years:
-            quantities |= {
-                "catch": population.catch(rate),
-                population.rate_name: rate,
-                "H_Hmsy": rate / population.hmsy,
-            }
-            events |= {"H_above_Hmsy": rate > population.hmsy * ROUNDING, "catch_not_met": wanted > rate}
-        yield quantities, events
-        population.advance(rate)
-        population.last_rate = rate
-
-
-def _all_draws(
-    fit: Fit, draws: tuple[np.ndarray, np.ndarray], scenario: Scenario, options: ProjectOptions
-) -> Iterator[Year]:
-    """The same seeds for every scenario, so that all share their process errors."""
-    theta, states = draws
-    futures = []
-    for k, part in enumerate(lanes.blocks(theta.shape[1], BLOCK)):
-        rng = None if options.uncertainty == "none" else np.random.default_rng([options.seed, 1, k])
-        futures.append(_future(fit, theta[:, part], states[:, part], scenario, options.years, rng))
-    for blocks in zip(*futures, strict=True):
-        quantities, events = (
-            {name: np.concatenate([b[j][name] for b in blocks]) for name in blocks[0][j]} for j in (0, 1)
-        )
-        yield quantities, events
-
-
-def project(fit: Fit, options: ProjectOptions, sample: Result | None = None, workers: Workers = LOCAL) -> Result:
-    """`sample` is the result of `boot` or `mcmc`, for those sources of uncertainty. Without it, one is made."""
-    scenarios, notes = choose_scenarios(fit, options), []
-    refuse_too_many(fit.model, options.draws, "--draws")
-    if sample is None and options.uncertainty in ("boot", "mcmc"):
-        sample = draw_sample(fit, options, workers)
-    notes += sample.notes if sample else []
-    draws = _draws(fit, options, sample.arrays["working"] if sample else None, notes)
-    first, series, risk = int(fit.model.years[-1]) + 1, [], []
-    with np.errstate(all="ignore"):
-        for scenario in scenarios:
-            for year, (quantities, events) in enumerate(_all_draws(fit, draws, scenario, options), start=first):
-                described = describe_rows(np.array([*quantities.values()]), LEVELS).to_numpy()
-                series += [(scenario.name, name, year, *row) for name, row in zip(quantities, described, strict=True)]
-                risk += [(scenario.name, year, event, happened.mean()) for event, happened in events.items()]
-        by_rule = next(_all_draws(fit, draws, Scenario("rule"), options))[0]["catch"]
-    tables = {
+def _tables(fit: Fit, futures: Futures, scenarios: list[Scenario]) -> dict[str, pd.DataFrame]:
+    rows, series, risk, indices = index_rows(fit), [], [], []
+    for scenario in scenarios:
+        for year, found in enumerate(futures.years(scenario, rows), start=int(fit.model.years[-1]) + 1):
+            described = describe_rows(np.array([*found.quantities.values()]), LEVELS).to_numpy()
+            series += [(scenario.name, name, year, *x) for name, x in zip(found.quantities, described, strict=True)]
+            risk += [(scenario.name, year, event, chance(happened)) for event, happened in found.events.items()]
+            for expected in found.indices.values():
+                described = describe_rows(expected, LEVELS).to_numpy()
+                labels = zip(rows["index"], rows["age"], described, strict=True)
+                indices += [(scenario.name, name, year, age, *x) for name, age, x in labels]
+    by_index = pd.DataFrame(indices, columns=["scenario", "index", "year", "age", "mean", *LEVELS])
+    return {
         "series": pd.DataFrame(series, columns=["scenario", "quantity", "year", "mean", *LEVELS]),
         "risk": pd.DataFrame(risk, columns=["scenario", "year", "event", "probability"]),
+        "indices": by_index.astype({"age": "Int64"}),
+        "scenarios": pd.DataFrame([(x.name, x.label) for x in scenarios], columns=["scenario", "text"]),
     }
-    for name, rows in (
-        tables["risk"].query("event == 'catch_not_met' and probability > 0").groupby("scenario", sort=False)
-    ):
+
+
+def _shortfalls(risk: pd.DataFrame) -> list[str]:
+    notes = []
+    for name, rows in risk.query("event == 'catch_not_met' and probability > 0").groupby("scenario", sort=False):
         worst = rows.loc[rows["probability"].idxmax()]
         notes.append(
             f"Scenario `{name}` cannot always be met, as no more than 95% of the stock is taken in a year. "
             f"It first falls short in {rows['year'].min()}, and in {worst['probability']:.1%} of the draws "
             f"in {worst['year']}."
         )
+    return notes
+
+
+def _lacking_points(futures: Futures) -> list[str]:
+    blocks = futures.blocks
+    lacking = sum(
+        int((np.isnan(x.points["Fmsy"].value + x.points["Bmsy"].value) * np.ones(x.lanes)).sum()) for x in blocks
+    )
+    text = f"{lacking} of {futures.count} draws have no Fmsy or no Bmsy, and are left out of the risks that need them."
+    return [text] if lacking else []
+
+
+def project(
+    fit: Fit,
+    options: ProjectOptions,
+    sample: Result | None = None,
+    workers: Workers = LOCAL,
+    checks: pd.DataFrame | None = None,
+) -> Result:
+    """`sample` is the result of `boot` or `mcmc`, for those sources of uncertainty. Without it, one is made.
+
+    `checks` are those of the fit, whose serious failures are repeated.
+    """
+    check_projection(fit.model, options)
+    centre, scenarios, notes = at_estimates(fit, options), given_scenarios(fit.model, options), []
+    points, interim, first = dict(centre.points), interim_scenario(options), int(fit.model.years[-1]) + 1
+    if sample is None and options.uncertainty in ("boot", "mcmc"):
+        sample = draw_sample(fit, options, workers)
+    notes += sample.notes if sample else []
+    draws = _draws(fit, options, sample.arrays["working"] if sample else None, notes)
+    summary: dict[str, Any] = {"uncertainty": options.uncertainty, "draws": draws[0].shape[1]}
+    with np.errstate(all="ignore"):
+        futures = Futures(fit, options, *draws)
+        if options.risk is not None:
+            source = PROXY if points["Bmsy"].source == PROXY else ESTIMATED
+            points.setdefault("Blim", Point(centre.limit, source, f"{LIMIT:g} Bmsy"))
+            safe = safe_catch(futures, options.risk, round_down(np.nanmax(fit.model.stock.catch)), first)
+            summary |= {"risk": options.risk, "risk_catch": safe.catch, "no_risk_catch": safe.why_none or None}
+            meaning = "no catch" if safe.why_none else f"risk {options.risk:g}"
+            scenarios.insert(0, Scenario("catch", (float(np.nan_to_num(safe.catch)),), meaning=meaning))
+        tables = _tables(fit, futures, list(dict.fromkeys(scenarios or default_scenarios(fit, points))))
+        by_rule = next(islice(futures.years(Scenario("rule")), bool(interim), None)).quantities["catch"]
     advice = float(np.nanpercentile(by_rule, ADVICE_PERCENTILE)) if np.isfinite(by_rule).any() else np.nan
-    tables["advice"] = pd.DataFrame({"year": [first], "advised_catch": [advice]})
-    summary = {"uncertainty": options.uncertainty, "draws": len(by_rule), "advice_year": first, "advised_catch": advice}
-    return Result(tables, summary, notes)
+    known = [(name, x.value[0], x.source, x.note) for name, x in points.items() if np.isfinite(x.value[0])]
+    said = [*caveats.of_points(points), *(() if checks is None else caveats.failed_checks(checks))]
+    tables |= {
+        "advice": pd.DataFrame({"year": [first + bool(interim)], "advised_catch": [advice]}),
+        "points": pd.DataFrame(known, columns=["quantity", "value", "source", "note"]),
+        "caveats": pd.DataFrame(said, columns=caveats.COLUMNS),
+    }
+    summary |= {"advice_year": first + bool(interim), "advised_catch": advice, "interim": interim and interim.name}
+    return Result(tables, summary, notes + _lacking_points(futures) + _shortfalls(tables["risk"]))

@@ -1,19 +1,20 @@
-from spa_cli.analyses.draws import refuse_too_many
-from spa_cli.analyses.project import draw_sample, project
+from spa_cli.analyses.project import at_estimates, check_projection, draw_sample, project
 from spa_cli.analyses.result import Result
-from spa_cli.analyses.scenarios import given_scenarios
 from spa_cli.commands.work import Results, Work
 from spa_cli.stock.config.advice import ProjectOptions
 
 
 def run(work: Work[ProjectOptions]) -> Results:
+    if not work.model.likelihood and "uncertainty" not in work.options.model_fields_set:
+        work.options = work.options.model_copy(update={"uncertainty": "boot"})
     options, sampled = work.options, work.options.uncertainty in ("boot", "mcmc")
-    given_scenarios(work.model, options)
-    refuse_too_many(work.model, options.draws, "--draws")
+    check_projection(work.model, options)
     if sampled:
         work.require(options.uncertainty)
     fit = work.converged_fit()
-    return {"project": project(fit, options, _sample(work) if sampled else None)}
+    at_estimates(fit, options)  # An interim out of reach is refused before any draws are made.
+    checks = (work.stored("fit") or work.fit_result())["checks"]
+    return {"project": project(fit, options, _sample(work) if sampled else None, checks=checks)}
 
 
 def _sample(work: Work[ProjectOptions]) -> Result:

@@ -11,6 +11,7 @@ from spa_cli.engine.primitives import join
 from spa_cli.models.base import AtAge, Model, cells
 from spa_cli.models.by_age.age_index import AgeIndex
 from spa_cli.models.by_age.future import AgePopulation
+from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
 from spa_cli.models.parts.parameters import Values
 from spa_cli.models.parts.population import Population
@@ -33,7 +34,7 @@ def baranov_share(fishing: Array, natural: Array) -> Array:
     return fishing / total * -anp.expm1(-total)
 
 
-class CatchAtAgeModel(Model):
+class CatchAtAgeModel(Model, ForecastByAge):
     settings: ByAgeSpec
     size_name = "ssb"
     key_quantities = ("ssb", "fbar", "recruitment")
@@ -100,14 +101,16 @@ class CatchAtAgeModel(Model):
             **{name: column(getattr(self.data, name)[-RECENT_YEARS:].mean(axis=0)) for name in names},
         )
 
-    def report(self, p: Values, history: History) -> Values:
+    def _ssb(self, history: History) -> np.ndarray:
         data = self.data
-        biomass = history.numbers * column(data.stock_weight)
         before = column(data.f_before_spawning) * history.fishing + column(data.m_before_spawning) * history.natural
+        return (history.numbers * column(data.stock_weight) * column(data.maturity) * np.exp(-before)).sum(axis=1)
+
+    def report(self, p: Values, history: History) -> Values:
         return {
             **self.schedule(history).reference_points(),
-            "ssb": (biomass * column(data.maturity) * np.exp(-before)).sum(axis=1),
-            "biomass": biomass.sum(axis=1),
+            "ssb": self._ssb(history),
+            "biomass": (history.numbers * column(self.data.stock_weight)).sum(axis=1),
             "fbar": self.fbar(history.fishing),
             "recruitment": history.numbers[:, 0],
         }
@@ -126,4 +129,21 @@ class CatchAtAgeModel(Model):
         return [("f", 0.0), *(("f", estimate(name)) for name in ("fbar", "F01", "F40"))]
 
     def population(self, p: Values, history: History, rng: np.random.Generator | None) -> Population:
-        return AgePopulation(self, history, rng)
+        return self.population_under(p, history, rng, Plan())
+
+    def population_under(self, p: Values, history: History, rng: np.random.Generator | None, plan: Plan) -> Population:
+        return AgePopulation(self, self.past(p, history), rng, plan)
+
+    def past(self, p: Values, history: History) -> Past:
+        tables = {name: column(getattr(self.data, name)) for name in TABLES} | {"natural_mortality": history.natural}
+        return Past(
+            self.years,
+            self.ages,
+            self.fbar_ages,
+            history.fishing,
+            tables,
+            recruits=history.numbers[:, 0],
+            ssb=self._ssb(history),
+            numbers=self.survivors(history, np.zeros(1)),
+            recent=self.schedule(history),
+        )

@@ -55,12 +55,18 @@ class Schedule:
     def spawners_per_recruit(self, fbar: np.ndarray) -> np.ndarray:
         return self.ssb(self._numbers_per_recruit(fbar), fbar)
 
+    @property
+    def highest_rate(self) -> np.ndarray:
+        return np.zeros(count([self.selectivity, self.natural_mortality])) + HIGHEST_F / self.selectivity.max(axis=0)
+
+    def f40(self) -> np.ndarray:
+        unfished = self.spawners_per_recruit(np.zeros(1))
+        return falling_root(lambda f: self.spawners_per_recruit(f) - 0.4 * unfished, self.highest_rate)
+
     def reference_points(self) -> dict[str, np.ndarray]:
-        zero = np.zeros(count([self.selectivity, self.natural_mortality]))
-        highest = zero + HIGHEST_F / self.selectivity.max(axis=0)
-        first_slope, unfished = slope(self.yield_per_recruit, zero), self.spawners_per_recruit(zero)
+        highest, first_slope = self.highest_rate, slope(self.yield_per_recruit, np.zeros(1))
         return {
             "F01": falling_root(lambda f: slope(self.yield_per_recruit, f) - 0.1 * first_slope, highest),
             "Fmax": falling_root(lambda f: slope(self.yield_per_recruit, f), highest),
-            "F40": falling_root(lambda f: self.spawners_per_recruit(f) - 0.4 * unfished, highest),
+            "F40": self.f40(),
         }

@@ -18,6 +18,7 @@ class Population(ABC):
     bmsy: np.ndarray
     hmsy: np.ndarray
     unfished: np.ndarray
+    """These three are for the models that estimate them. Those by age take theirs from their `past`."""
     last_rate: np.ndarray
     """The rate in the year before."""
 

@@ -151,6 +151,9 @@ class SurplusPopulation(Population):
     def catch(self, rate: np.ndarray) -> np.ndarray:
         return rate * self.size(rate)
 
+    def shrink(self, divisor: float) -> None:
+        self.depletion = self.depletion / divisor
+
     def process_error(self) -> np.ndarray | float:
         """The error of the year now under way."""
         return 0.0

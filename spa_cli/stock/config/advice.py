@@ -1,13 +1,17 @@
 """The reference points, and the options of the commands that look ahead."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import BaseModel, Field, PlainSerializer, PlainValidator, model_validator
 
 from spa_cli.stock.config.fields import AS_IT_IS, Positive, Section, Year, as_number
 from spa_cli.stock.config.options import Amount, Count, Options, Several
 
 UNITS = {"bmsy": "Bmsy", "unfished": "unfished"}
+TRIGGER, LIMIT = 0.5, 0.3
+"""The levels of the ICES rule, as shares of Bmsy."""
+AVERAGE_YEARS = 3
 
 
 class Level(NamedTuple):
@@ -21,6 +25,9 @@ class Level(NamedTuple):
 
     def value(self, bmsy: Any, unfished: Any) -> Any:
         return self.share * self.unit(bmsy, unfished)
+
+    def __str__(self) -> str:
+        return f"{self.share:g} {self.of or ''}".strip()
 
 
 def _level(value: Any) -> Level:
@@ -144,9 +151,9 @@ class AdviseOptions(ForecastOptions):
     trigger_year: Literal["advice", "interim"] = "advice"
     later_f: Literal["same", "mean"] = "same"
 
-    trigger: Positive = 0.5
+    trigger: Positive = TRIGGER
     ramp_from: Amount = 0.0
-    limit: Amount = 0.3
+    limit: Amount = LIMIT
     fractiles: Fractiles = Fractiles()
 
 
@@ -167,3 +174,20 @@ class ProjectOptions(ForecastOptions):
     uncertainty: Literal["none", "asymptotic", "boot", "mcmc"] = "asymptotic"
     draws: Count = 1000
     recruitment_years: Span | None = None
+
+
+BY_AGE = ("average_years", "recruitment", "recruitment_years", "trigger_year", "later_f", "stock_recruit", "sigma")
+BY_FRACTILE = ("trigger", "ramp_from", "limit", "fractiles")
+
+
+def foreign_options(section: BaseModel | None, by_age: bool) -> Iterator[tuple[str, str]]:
+    """The keys of `advise`, `project` or `reference_points` that belong to the other kind of model, with the reason."""
+    stated = [key for key in sorted(section.model_fields_set) if getattr(section, key) is not None] if section else []
+    for key in stated:
+        if by_age and key in BY_FRACTILE:
+            yield key, "a model of the catch at age ignores it, as its rule follows reference_points. Remove it."
+        if not by_age and key in BY_AGE:
+            yield key, "only the models of the catch at age take it. Remove it."
+        value = getattr(section, key)
+        if not by_age and key in ("interim_f", "f") and "mean" in (value if isinstance(value, list) else [value]):
+            yield key, "only the models of the catch at age take `mean`. Give a number, or `last`."

@@ -16,10 +16,12 @@ from spa_cli.models.base import Prediction
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov_share
 from spa_cli.models.by_age.cohorts import mend_zero_catches
 from spa_cli.models.by_age.future import AgePopulation
+from spa_cli.models.by_age.past import Past, Plan
 from spa_cli.models.by_age.xsa.indices import TunedIndices
 from spa_cli.models.by_age.xsa.passes import Passes, build_cohorts
 from spa_cli.models.by_age.xsa.settings import XsaSettings
 from spa_cli.models.parts.parameters import Parameter, Values, family
+from spa_cli.models.parts.population import Population
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.files import counted, listing
 from spa_cli.stock.stock import Stock
@@ -29,8 +31,8 @@ STILL = 1e-4
 
 
 class XsaPopulation(AgePopulation):
-    def __init__(self, model: "Xsa", p: Values, history: History, rng: np.random.Generator | None) -> None:
-        super().__init__(model, history, rng)
+    def __init__(self, model: "Xsa", p: Values, past: Past, rng: np.random.Generator | None, plan: Plan) -> None:
+        super().__init__(model, past, rng, plan)
         self.xsa, self.p = model, p
 
     def log_abundance(self, rate: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
@@ -171,8 +173,8 @@ class Xsa(CatchAtAgeModel):
         variance = by_group @ (weight * residual**2) / np.where(freedom > 1e-6, freedom, np.nan)
         return [index._replace(sd=np.sqrt(variance)[self.indices.group])]
 
-    def population(self, p: Values, history: History, rng: np.random.Generator | None) -> XsaPopulation:
-        return XsaPopulation(self, p, history, rng)
+    def population_under(self, p: Values, history: History, rng: np.random.Generator | None, plan: Plan) -> Population:
+        return XsaPopulation(self, p, self.past(p, history), rng, plan)
 
     def _largest_move(self) -> tuple[str, float]:
         move = np.abs(self.objective.run.move[:, 0])

@@ -1,0 +1,52 @@
+from typing import Any
+
+from spa_cli.analyses.advice.advise import advise, adviser_for, rho_of
+from spa_cli.analyses.advice.adviser import Adviser
+from spa_cli.analyses.advice.question import Question, pose
+from spa_cli.analyses.peels import require_peels
+from spa_cli.analyses.result import Result
+from spa_cli.analyses.retro import retrospective
+from spa_cli.commands.work import Results, Work
+from spa_cli.errors import InputError
+from spa_cli.stock.config.advice import AdviseOptions
+
+
+def run(work: Work[AdviseOptions]) -> Results:
+    question, peels = pose(work.model, work.options), _peels(work, work.options)
+    fit = work.converged_fit()
+    adviser_for(fit, question).ruling  # noqa: B018  (an interim out of reach is refused before the peels are fitted)
+    checks = (work.stored("fit") or work.fit_result())["checks"]
+    return {"advise": advise(fit, question, checks, _retro(work, peels) if peels else None)}
+
+
+def _peels(work: Work[Any], options: AdviseOptions) -> int:
+    """Those asked for. The default gives way to data that are too short for it."""
+    for count in range(options.peels, 0, -1):
+        try:
+            require_peels(work.model, count)
+        except InputError:
+            if "peels" in options.model_fields_set or (count == 1 and options.rho_adjust):
+                raise
+        else:
+            return count
+    return 0
+
+
+def _retro(work: Work[Any], peels: int) -> Result:
+    stored = work.stored("retro")
+    if stored and (stored.summary["peels"], stored.summary.get("lag", 0)) == (peels, 0):
+        work.inform(f"Reusing the {peels} peels in {work.place('retro')}.")
+        return stored
+    return retrospective(work.peels(peels))
+
+
+def preset_question(work: Work[Any]) -> Question:
+    """For another command: the advice that the config asks for."""
+    return pose(work.model, work.stock.config.advise or AdviseOptions())
+
+
+def preset_adviser(work: Work[Any], question: Question) -> Adviser:
+    fit, rho = work.converged_fit(), 0.0
+    if question.options.rho_adjust:
+        rho = rho_of(_retro(work, _peels(work, question.options)), work.model.size_name)
+    return adviser_for(fit, question, rho)
