@@ -12,6 +12,7 @@ import click
 
 from spa_cli import __version__
 from spa_cli.cli import (
+    advise,
     boot,
     check,
     compare,
@@ -94,7 +95,7 @@ class Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     commands=[
         *(init.init, check.check, fit.fit, influence.influence, retro.retro, hindcast.hindcast, boot.boot),
-        *(profile.profile, mcmc.mcmc, jitter.jitter, simulate.simulate, project.project),
+        *(profile.profile, mcmc.mcmc, jitter.jitter, simulate.simulate, project.project, advise.advise),
         *(compare.compare, report.report),
         *(tooling.inputs, tooling.runs, tooling.schema, tooling.completion),
     ],
