@@ -100,6 +100,23 @@ def _between_tables(data: AtAge) -> Iterator[tuple[str, np.ndarray, np.ndarray, 
             data.catch > 0,
             "the catch rises with age in nearly every year, as weights do. Check that this is the file of numbers.",
         )
+    sums = np.nansum(data.catch, axis=1)
+    if any(np.allclose(sums, whole, rtol=0.02) for whole in (1, 100)):
+        yield (
+            "catch_at_age",
+            data.catch,
+            data.catch > 0,
+            "every year's catch sums to 1, or to 100, as shares do. Give the numbers caught.",
+        )
+    weighed = (weight > 0) & (data.catch_weight > 0)
+    if weighed.any() and not 0.01 < np.median(weight[weighed] / data.catch_weight[weighed]) < 100:
+        yield (
+            "stock_weight",
+            weight,
+            weighed,
+            "the stock weights and the catch weights differ a hundredfold or more, so that biomass and catch come out "
+            "in different units. Give both in one.",
+        )
     for key, own in (("stock_weight", weight), ("catch_weight", data.catch_weight)):
         if len(data.ages) >= 5 and (np.diff(own, axis=1) < 0).mean() > 0.5:
             yield (

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.errors import InputError, suggest
+from spa_cli.stock.config.data import TableSpec
 from spa_cli.stock.config.model_keys import IndexSpec
 from spa_cli.stock.config.resolve import Origins
 from spa_cli.stock.config.schema import Config
 from spa_cli.stock.files import Reading, counted, listing, quoted, spans
 from spa_cli.stock.stock import AtAge, Series
 from spa_cli.stock.tables.observed import NO_AGE, Observed
+from spa_cli.stock.tables.table import setting as data_setting
 
 
 def match_name(name: str, names: list[str]) -> str | None:
@@ -26,11 +28,10 @@ def match_name(name: str, names: list[str]) -> str | None:
 def seen_after_last_year(series: Series, age: np.ndarray, at_age: AtAge) -> np.ndarray:
     """Which observations could meet the survivors, a year after the last catch. These have no recruits and no fbar.
 
-    A sum over ages needs no recruits if they count for nothing in it, as the immature do in an ssb.
+    An ssb needs no recruits if they are immature.
     """
-    weight, maturity = at_age.stock_weight[-1, 0], at_age.maturity[-1, 0]
-    worth = {"ssb": weight * maturity, "biomass": weight}.get(series.kind, 1.0)
-    summed = series.kind != "effort" and (at_age.ages[0] not in series.ages or worth == 0)
+    immature = series.kind == "ssb" and at_age.stock_weight[-1, 0] * at_age.maturity[-1, 0] == 0
+    summed = series.kind != "effort" and (at_age.ages[0] not in series.ages or immature)
     return np.where(age == NO_AGE, summed, age != at_age.ages[0])
 
 
@@ -140,6 +141,8 @@ class Selection:
             self.reading.note(f"Index {name} is taken at the middle of its window, as {model.type} has no windows.")
         if observed.timing and spec.timing is None and "timing" in model.model_fields_set:
             self.reading.note(f"The timings in {Path(self.label).name} take the place of model.timing.")
+        if observed.timing and spec.timing is not None and window != observed.timing:
+            self.reading.note(f"indices.{name}.timing takes the place of the timing in {Path(self.label).name}.")
         if observed.timing and "timing" not in self.config.declaration.keys("indices"):
             self.reading.note(f"The timings in {Path(self.label).name} are not used by the {model.type} model.")
             window = (0.5, 0.5)
@@ -210,7 +213,11 @@ def check_spreads(frame: pd.DataFrame, config: Config, label: str, reading: Read
         places = listing(
             f"{name} in {spans(rows['year'])}" for name, rows in frame[lacking].groupby("index", sort=False)
         )
+        given = config.data.indices
+        spec = given if isinstance(given, TableSpec) else TableSpec(path=label)
+        example = data_setting("indices", spec, reading, log_sd="se.csv")
         raise InputError(
             f"{label} has no positive cv or log_sd for {places}, which model.index_sd: {setting} needs. "
-            "Fill them in, or set model.index_sd to shared or per_index."
+            f"Fill them in; or name the column, or the table laid out as this one, that holds them, as in {example} "
+            "(or cv, or se for standard errors); or set model.index_sd to shared or per_index."
         )

@@ -88,7 +88,8 @@ def _claim(file: Path | None) -> str | None:
 def _lacks_landings(files: list[Path | None]) -> bool:
     if not files or files[0] is None or any(_claim(file) == "landings" for file in files[: len(_ORDER)]):
         return False
-    return _is_by_year_and_age(files[0]) or _claim(files[0]) is not None
+    claims = [_claim(file) for file in files[: len(_ORDER)]]
+    return _is_by_year_and_age(files[0]) or (claims[0] is not None and claims.count(claims[0]) == 1)
 
 
 def _by_place_and_code(

@@ -33,7 +33,9 @@ def year_columns(headings: Sequence[str]) -> list[int]:
 def turned(table: Table, header_line: int) -> Table:
     """Each row becomes a column if one label names it. Otherwise each cell becomes a row, beside its labels."""
     columns = year_columns(table.headings)
-    years, labels = [_year(table.headings[column]) for column in columns], list(range(columns[0]))
+    years = [_year(table.headings[column]) for column in columns]
+    later = range(columns[-1] + 1, len(table.headings))
+    labels = [*range(columns[0]), *(c for c in later if table.is_text(c) or table.names[c] in ("age", "length"))]
     table.note("the years run across the columns, and were read so.")
     if spare := [quoted(name) for column, name in enumerate(table.headings) if column not in (*labels, *columns)]:
         table.note(f"columns not read, as they are no years: {listing(spare)}.")
@@ -42,7 +44,7 @@ def turned(table: Table, header_line: int) -> Table:
     ]
     varying = [column for column in naming if len(table.distinct(column)) > 1]
     corner = [column for column in naming if table.names[column] in ("year", "age", *vocabulary.SERIES[:3])]
-    name = varying or corner[-1:]
+    name = varying or corner[-1:] or (naming if table.role == "indices" else [])
     parts = table.role != "indices" and any(
         squashed(table.headings[column]) in vocabulary.PARTS or is_picked_by(table, column) for column in varying
     )

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.data import TableName, TableSpec, split_sheet
+from spa_cli.stock.config.data import BY_AGE_KEYS, TableName, TableSpec, split_sheet
 from spa_cli.stock.files import Reading, listing, quoted, spans
 from spa_cli.stock.formats import foreign
 from spa_cli.stock.tables import vocabulary
 from spa_cli.stock.tables.across import turned, year_columns
-from spa_cli.stock.tables.dates import is_year
+from spa_cli.stock.tables.dates import is_year, parse_time
 from spa_cli.stock.tables.numerals import is_missing, is_number
 from spa_cli.stock.tables.rows import picked, renamed
 from spa_cli.stock.tables.table import Table, age_of_heading, setting, standard_name
@@ -102,7 +102,7 @@ def _parse(source: Source, reading: Reading, key: str) -> tuple[Table, int, bool
     key_first = standard_name(headings[0]) == name
     remarks = {line for line, cells in body if cells[0].startswith("#") and (key_first or not any(cells[1:]))}
     body = [row for row in body if row[0] not in remarks]
-    units = body.pop(0)[0] if body and not across and _is_units_row(body[0][1]) else None
+    units = body.pop(0) if body and not across and _is_units_row(body[0][1]) else None
     if not body:
         raise InputError(f"{source.label} has a header but no rows. Fill it in.")
     if not across:
@@ -113,7 +113,8 @@ def _parse(source: Source, reading: Reading, key: str) -> tuple[Table, int, bool
     if skipped := skipped + list(remarks):
         table.note(f"lines skipped as a title or remark: {spans(skipped)}.")
     if units:
-        table.note(f"line {units} was skipped as a row of units.")
+        table.units = dict(zip(rows[start][1], units[1], strict=False))
+        table.note(f"line {units[0]} was skipped as a row of units.")
     if name != key and not written and not across:
         column = table.column(name)
         table.names[column] = key
@@ -124,16 +125,24 @@ def _parse(source: Source, reading: Reading, key: str) -> tuple[Table, int, bool
 def _no_header(source: Source, reading: Reading, key: str) -> InputError:
     rows = source.rows or _split(source, lambda rows: 0 if rows else None)[1]
     found = f"begins with {listing(map(quoted, rows[0][1]), 8)}" if rows else "is empty"
-    below = zip(rows[0][1], rows[1][1], strict=False) if len(rows) > 1 else ()
-    heading = next((name for name, cell in below if is_year(cell) and name and not is_number(name)), None)
+    columns = zip(*(cells for _, cells in rows[:4]), strict=False) if len(rows) > 1 else ()
+    heading = next((name for name, *cells in columns if name and not is_number(name) and _are_close(cells)), None)
     remedy = (
         f"Put the names above the columns: data.{source.role} needs {_COLUMNS.get(source.role, 'year and the ages')}"
     )
+    if source.role in BY_AGE_KEYS:
+        remedy += ". Values that hold for all years go in the config, as a list by age"
     if heading and source.role != "biology":
         remedy = f"Name the column of years: {setting(source.role, source.spec, reading, year=heading)}"
     return InputError(
         f"{source.label} has no header row with a column {quoted(key)} and its values' columns; it {found}. {remedy}."
     )
+
+
+def _are_close(cells: list[str]) -> bool:
+    """Whether these are years near each other, as values that merely have four digits are not."""
+    years = [time.year for cell in cells if is_year(cell) and (time := parse_time(cell))]
+    return len(years) == len(cells) and max(years) - min(years) <= 15
 
 
 def _split(source: Source, find: Finder) -> tuple[str, list[Row]]:
@@ -174,10 +183,17 @@ def _header_position(rows: list[Row], key: str) -> int | None:
 
 
 def _is_units_row(cells: list[str]) -> bool:
+    """One with no value, in which all cells are units or dashes, or some are and none is a heading that spa knows."""
     filled = [cell for cell in cells if not is_missing(cell) and vocabulary.squashed(cell) not in vocabulary.YEAR]
     words = [cell for cell in filled if cell not in ("1000", "'000")]
-    return bool(words) and all(
-        any(map(str.isalpha, cell)) and vocabulary.is_unit(cell) or cell == "%" for cell in words
+    if not words:
+        return not filled
+    units = [any(map(str.isalpha, cell)) and vocabulary.is_unit(cell) or cell == "%" for cell in words]
+    others = [cell for cell, is_unit in zip(words, units, strict=True) if not is_unit]
+    known = {"catch", "effort", "value", "age", "length", "number", "sex", *vocabulary.SERIES}
+    return any(units) and not any(
+        is_number(cell) or is_year(cell) or standard_name(cell) in known or vocabulary.is_index_name(cell)
+        for cell in others
     )
 
 
@@ -207,7 +223,7 @@ def _other_name_position(rows: list[Row]) -> tuple[int | None, str]:
             for column, cell in enumerate(cells)
             if len(cell) < 50
             and vocabulary.squashed(cell) in vocabulary.YEAR
-            and any(is_year(row[column]) for row in below if column < len(row))
+            and any(is_year(own) or re.fullmatch(r"\d\d[-/]\d\d", own) for row in below for own in row[column:][:1])
         ]
         if len(names) == 1 and len(cells) > 1:
             return _header_position(rows, standard_name(names[0])), names[0]

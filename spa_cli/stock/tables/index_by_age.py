@@ -22,10 +22,13 @@ ByAge = dict[int, tuple[str | None, int]]
 
 def columns_by_age(table: Table, spec: IndexTable, naming: list[int]) -> ByAge:
     """Nothing if the headings, though some may look like ages, are those of series."""
-    if table.find("age") is not None or table.find("value") is not None or (spec.series and not naming):
+    if table.find("age") is not None or table.find("value") is not None:
         return {}
     named = set(map(folded, table.reading.named))
     spare = [column for column, name in enumerate(table.names) if name != "year" and column not in naming]
+    listed = bool(spec.series and not naming)
+    if listed:
+        spare = [table.named("series", name) for name in spec.series or ()]
     found: ByAge = {}
     for column in spare:
         heading = table.headings[column]
@@ -33,7 +36,11 @@ def columns_by_age(table: Table, spec: IndexTable, naming: list[int]) -> ByAge:
         age = age_of_heading(match[2] if match else heading)
         if age is not None and folded(heading) not in named and not (match and vocabulary.meanings([match[1]])):
             found[column] = (match[1] if match else None, age)
-    if len(found) < 2 or not (table.reading.by_age or len(found) == len(spare)):
+    if listed and not (table.reading.by_age and len(found) == len(spare)):
+        return {}
+    # One column is an age only if its heading can mean nothing else, which A1 can.
+    lone = table.reading.by_age and any(re.search(r"^\d|age", table.headings[column].lower()) for column in found)
+    if (len(found) < 2 and not lone) or not (table.reading.by_age or len(found) == len(spare)):
         return {}
     if not table.reading.by_age:
         headings = [table.headings[column] for column in found]
@@ -46,7 +53,7 @@ def columns_by_age(table: Table, spec: IndexTable, naming: list[int]) -> ByAge:
 
 def age_series(table: Table, spec: IndexTable, naming: list[int], columns: ByAge) -> list[Observed]:
     rows = IndexRows.of(table)
-    _refuse_odd_columns(table, spec, columns)
+    _refuse_odd_columns(table, spec, columns, chosen=bool(spec.series and not naming))
     labels = table.labels(naming) if naming else None
     every = np.arange(len(rows.years))
     rows.refuse_repeats(every, labels, [*naming, *columns])
@@ -57,7 +64,9 @@ def age_series(table: Table, spec: IndexTable, naming: list[int], columns: ByAge
     for survey in dict.fromkeys(labels or (name for name, _ in columns.values())):
         own = [column for column, (name, _) in columns.items() if labels or name == survey]
         keep = np.flatnonzero(np.array(labels) == survey) if labels else every
-        name, ages = survey or spec.name or "survey", np.array([columns[column][1] for column in own])
+        lone = len(own) == 1 and not table.headings[own[0]].isdigit()
+        name = survey or spec.name or (table.headings[own[0]] if lone else "survey")
+        ages = np.array([columns[column][1] for column in own])
         if len(set(ages)) < len(ages) or ages.max() > limits.OLDEST_AGE:
             raise InputError(
                 f"{table.label} has the ages {listing(map(str, ages))} for {quoted(name)}. Give each age once, up to "
@@ -73,14 +82,14 @@ def age_series(table: Table, spec: IndexTable, naming: list[int], columns: ByAge
     return series
 
 
-def _refuse_odd_columns(table: Table, spec: IndexTable, columns: ByAge) -> None:
+def _refuse_odd_columns(table: Table, spec: IndexTable, columns: ByAge, chosen: bool) -> None:
     if any((given := getattr(spec, kind)) and not names_a_file(given) for kind in ERROR_KEYS):
         raise InputError(
             f"{table.label} has a column for each age, so give its errors as a table that is laid out alike."
         )
     named = set(map(folded, table.reading.named))
     for column, heading in enumerate(table.headings):
-        if column in columns or folded(heading) in named:
+        if chosen or column in columns or folded(heading) in named:
             continue
         if re.fullmatch(r"(?i)(ages?)?[ _]?(\d+ ?[-\u2013] ?\d+|[<>]=? ?\d+)", heading):
             raise InputError(

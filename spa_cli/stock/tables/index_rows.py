@@ -65,6 +65,11 @@ class IndexRows:
         """The mean fraction of these rows' years, if they have fractions."""
         fractions = self.fractions[rows]
         if not fractions.any():
+            if self.fractions.any() and len(rows):
+                self.table.note(
+                    f"{quoted(name)} has whole years among decimal ones, so its dates give it no timing. If they mean "
+                    f"1 January, set indices.{name}.timing: 0."
+                )
             return None
         mean = round(float(fractions.mean()), 6)
         spread = f", the mean of {listing(map('{:.3g}'.format, np.unique(fractions)), 6)}" if np.ptp(fractions) else ""

@@ -25,6 +25,8 @@ from spa_cli.stock.tables.table import Table, folded
 from spa_cli.stock.tables.values import numbers, sd_factors
 from spa_cli.stock.tables.vocabulary import DATE, Meaning, meanings
 
+_MOST_ZEROS_NAMED = 40
+
 
 def read_indices(name: TableName, catches: Mapping[int, float], reading: Reading) -> list[Observed]:
     """The series in the order of the table. The `catches` by year help to tell effort and landings from an index."""
@@ -41,6 +43,7 @@ def read_indices(name: TableName, catches: Mapping[int, float], reading: Reading
             series = _with_error_table(series, spec, kind, path, reading)
     for observed in series:
         _check(observed, source.label, reading)
+    _note_zeros_at_age(series, reading)
     return [gather_index(observed, reading) for observed in series]
 
 
@@ -50,7 +53,11 @@ def _series(table: Table, spec: IndexTable, catches: Mapping[int, float], errors
     if by_age := columns_by_age(table, spec, naming):
         series = age_series(table, spec, naming, by_age)
         taken = {*naming, *by_age}
-        return _listed(series, spec, table.label) if naming else series + _rest(table, spec, catches, taken)
+        if naming:
+            return _listed(series, spec, table.label)
+        series += [] if spec.series else _rest(table, spec, catches, taken)
+        check_names([observed.name for observed in series], table.label)
+        return series
     if series := _long(table, spec, naming, errors) if naming else wide_series(table, spec, catches, set()):
         return series
     notes = [note.partition(": ")[2] for note in table.reading.notes if "not fitted as an index" in note]
@@ -116,6 +123,7 @@ def _long(table: Table, spec: IndexTable, naming: list[int], errors: str | None)
     rows.refuse_repeats(np.arange(len(names)), names, [*naming, column, *spreads.values()])
     factor = table.find("sd_factor")
     table.account_for([*rows.key_columns, *naming, column, *spreads.values(), factor])
+    _note_dates(table, [*rows.key_columns, *naming, column])
     values, *spread = numbers(table, [column, *spreads.values()]).T
     given = dict(zip(spreads, spread, strict=True))
     if len(spread) > 1:
@@ -141,6 +149,17 @@ def _long(table: Table, spec: IndexTable, naming: list[int], errors: str | None)
             observed = with_errors(observed, kind, own[keep], table)
         series.append(observed)
     return series
+
+
+def _note_dates(table: Table, used: list[int | None]) -> None:
+    spare = {table.headings[c]: c for c in range(len(table.headings)) if c not in used and not is_picked_by(table, c)}
+    for heading, meaning in meanings(spare).items():
+        if meaning.role is DATE and table.reading.columns[table.label].get(heading):
+            table.account_for([spare[heading]])
+            table.note(
+                f"the column {quoted(heading)} is not read. An index's time of year is set by indices.SERIES.timing, "
+                "from 0 to 1, or by decimal years."
+            )
 
 
 def _error_columns(table: Table, spec: IndexTable) -> dict[str, int]:
@@ -233,6 +252,17 @@ def _check(observed: Observed, label: str, reading: Reading) -> None:
         "lowest observations. If they mean no survey, empty the cells or add missing: [0] to data.indices.",
         cells(empty),
     )
-    if (zero := (values == 0) & ~empty).any() and folded(observed.name) not in map(folded, reading.switched_off):
-        places = (f"age {age} in {spans(years[own])}" for age, own in zip(ages, zero.T, strict=True) if own.any())
-        reading.note(f"Index {observed.name} is zero at {'; '.join(places)}.")
+
+
+def _note_zeros_at_age(series: list[Observed], reading: Reading) -> None:
+    """Names them if they are the exception. Where they are many, they are usual at scarce ages, and are counted."""
+    off = set(map(folded, reading.switched_off))
+    zeros = [
+        one.where((one.value == 0) & np.isin(one.year, one.year[one.value > 0]))
+        for one in series
+        if folded(one.name) not in off
+    ]
+    if sum(len(one.year) for one in zeros) <= _MOST_ZEROS_NAMED:
+        for one in zeros:
+            if places := [f"age {age} in {spans(one.year[one.age == age])}" for age in np.unique(one.age)]:
+                reading.note(f"Index {one.name} is zero at {'; '.join(places)}.")

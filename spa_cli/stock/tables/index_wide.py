@@ -12,7 +12,7 @@ from spa_cli.stock.files import Cell, listing, quoted
 from spa_cli.stock.tables import vocabulary
 from spa_cli.stock.tables.index_errors import in_percent, percent_refusal, with_errors
 from spa_cli.stock.tables.index_rows import IndexRows
-from spa_cli.stock.tables.not_indices import by_content, decimal_years, is_date_text, left_out
+from spa_cli.stock.tables.not_indices import by_content, copies, decimal_years, is_date_text, left_out
 from spa_cli.stock.tables.observed import Observed, check_names
 from spa_cli.stock.tables.rows import check_units, is_picked_by, with_values
 from spa_cli.stock.tables.table import Table, folded, plain_name
@@ -45,9 +45,26 @@ def wide_series(table: Table, spec: IndexTable, catches: Mapping[int, float], ta
     check_names(names, table.label)
     errors = _attached(table, series, {c: meaning for c, meaning in found.items() if c not in series}, stated)
     if not listed:
-        _note_left_out(table, rows, {c: m for c, m in found.items() if c not in (*series, *errors.values())}, names)
+        rest = {column: meaning for column, meaning in found.items() if column not in (*series, *errors.values())}
+        _note_left_out(table, rows, rest, names, by_age=bool(taken))
     table.account_for([*rows.key_columns, *series, *errors.values()])
-    return _observed(table, rows, series, errors)
+    observed = _observed(table, rows, series, errors)
+    if catches and not listed:
+        _check_copies(table, [column for column in series if column not in forced], names)
+    return observed
+
+
+def _check_copies(table: Table, columns: list[int], names: list[str]) -> None:
+    if len(columns) < 2:
+        return
+    values = {plain_name(table.headings[c]): own for c, own in zip(columns, numbers(table, columns).T, strict=True)}
+    for name, source in copies(values):
+        table.suspect(
+            f"{quoted(name)} is only {quoted(source)} on another scale, as a limit, an error or a standardised copy "
+            f"is, so the fit counts one series twice. Keep one, as in "
+            f"{table.setting(series=[other for other in names if other != name])}.",
+            [Cell(np.nan, series=name)],
+        )
 
 
 def _meanings(table: Table, columns: list[int]) -> dict[int, Meaning]:
@@ -162,12 +179,12 @@ def _owners(table: Table, column: int, meaning: Meaning, series: list[int], foun
     return series if not number or len(series) == 1 else []
 
 
-def _note_left_out(table: Table, rows: IndexRows, found: dict[int, Meaning], names: list[str]) -> None:
+def _note_left_out(table: Table, rows: IndexRows, found: dict[int, Meaning], names: list[str], by_age: bool) -> None:
     for column, meaning in found.items():
         heading = table.headings[column]
         if meaning.error == "sd_factor" and not names:
             continue
-        table.note(left_out(table, heading, meaning, names))
+        table.note(left_out(table, heading, meaning, names, by_age=by_age))
         table.account_for([column])
         if meaning.role is DATE and not table.is_text(column) and not is_date_text(table, column):
             _check_dates(table, rows, column, meaning.owner or (names[0] if len(names) == 1 else None), names)
@@ -199,15 +216,16 @@ def _observed(table: Table, rows: IndexRows, series: list[int], errors: Errors) 
     columns = [column for column in series if not _is_switched_off_text(table, column)]
     columns += sorted({column for (_, kind), column in errors.items() if kind != "sd_factor"} - set(columns))
     values = dict(zip(columns, numbers(table, columns).T, strict=True)) if columns else {}
-    if not rows.fractions.any():
+    staggered = rows.fractions.any() and len(set(zip(rows.years, rows.ages, strict=True))) < len(every)
+    if not staggered:
         rows.refuse_repeats(every, None, columns)
     check_units(table, rows.years, series)
     found = []
     for column in series:
         own = values.get(column, np.full(len(every), np.nan))
         # Series that are taken at different times of a year each have a row of their own in it.
-        keep = np.flatnonzero(~np.isnan(own)) if rows.fractions.any() else every
-        if rows.fractions.any():
+        keep = np.flatnonzero(~np.isnan(own)) if staggered else every
+        if staggered:
             rows.refuse_repeats(keep, None, columns)
         observed = rows.observed(plain_name(table.headings[column]), keep, own[keep])
         for kind in ERROR_KEYS:

@@ -79,8 +79,8 @@ def _headed(table: Table) -> Matrix:
     if table.find("age") is not None and all(age_of_heading(heading) is None for heading in table.headings):
         return _long(table, years)
     ages, columns = table.age_columns([year_column])
-    rows, values = totals(table, years.tolist(), amounts(table, columns, False), "the year", [year_column, *columns])
     check_units(table, years, [])
+    rows, values = totals(table, years.tolist(), amounts(table, columns, False), "the year", [year_column, *columns])
     return Matrix(table.label, years[rows], ages, values, marks_plus_group=is_plus_group(table.headings[columns[-1]]))
 
 
@@ -96,8 +96,8 @@ def _long(table: Table, years: np.ndarray) -> Matrix:
         plus & (ages < ages.max()), [age_column], "is a plus group, but older ages follow. Give every year the same."
     )
     keys = [(year, f"age {age}") for year, age in zip(years.tolist(), ages.tolist(), strict=True)]
-    rows, sums = totals(table, keys, amounts(table, [column], complete=False), "the year", used)
     check_units(table, years, [column])
+    rows, sums = totals(table, keys, amounts(table, [column], complete=False), "the year", used)
     listed, position = np.unique(years[rows], return_inverse=True)
     values = np.full((len(listed), np.ptp(ages) + 1), np.nan)
     values[position, ages[rows] - ages.min()] = sums[:, 0]

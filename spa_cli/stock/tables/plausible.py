@@ -12,7 +12,7 @@ from spa_cli.stock.files import Cell, Reading
 _CODES = [
     float(digit * size + tail) for digit in "98" for size in range(2, 10) for tail in ("", f".{digit}", f".{digit * 2}")
 ]
-_CODES = [code for code in _CODES if code >= 999 or 99 <= code < 100]
+_CODES = [code for code in _CODES if code >= 999 or 99 <= code < 100] + [9.99, 9.999, 32767, 65535]
 _CODE = (
     "a value far from its neighbours looks like a code for missing: {cells}. "
     "If it is one, list it under data.missing; if not, check it."
@@ -22,6 +22,7 @@ _UNIT = (
     "Check them, and put all years in one unit."
 )
 _SLIP = "a value is far from all its neighbours: {cells}. Check it for a slip or another unit."
+_ONE_AGE = "one age is far from the rest, as if in another unit: {cells}. Check it, and put all ages in one unit."
 LEAST_STEP = {"catch": 200, "effort": 200, "catch_at_age": 50, "indices": 40}
 """The least factor between two years that passes for a change of unit. A catch may fall a hundredfold in a closure."""
 _LEAST_STEP_IN_BIOLOGY = 6
@@ -73,10 +74,29 @@ def _findings(role: str, values: np.ndarray, by_age: bool) -> Iterator[tuple[str
     for side, rows in (("larger", shift > 0), ("smaller", shift < 0)):
         if rows.any():
             factor = float(f"{np.exp(np.median(abs(shift[rows]))):.1g}")
-            yield _UNIT.format(factor=f"{factor:,.0f}", side=side), rows[:, None] & np.isfinite(logs)
+            yield (
+                _UNIT.format(factor=f"{factor:,.0f}" if factor < 1e10 else f"{factor:.0e}", side=side),
+                rows[:, None] & np.isfinite(logs),
+            )
     if by_age:
         logs = logs - shift[:, None]
         yield _SLIP, _spikes_in_numbers(logs) if role in _NUMBERS else _spikes_in_biology(logs)
+        if role in _NUMBERS and logs.shape[1] > 1:
+            yield _ONE_AGE, np.transpose([_lasting_shift(own) for own in logs.T])
+        elif role.endswith("weight"):
+            usual = np.ma.median(np.ma.masked_invalid(logs), axis=0).filled(np.nan)
+            yield _ONE_AGE, odd_among_ages(np.exp(usual)) & np.isfinite(logs)
+
+
+def _lasting_shift(logs: np.ndarray) -> np.ndarray:
+    """The years in which one age is in another unit. It takes three in a row, which no year class lasts at one age."""
+    rows = np.flatnonzero(np.isfinite(logs))
+    shift = _shifts(logs[rows, None], _LEAST_SPIKE, np.inf)
+    marked = np.zeros(len(logs), dtype=bool)
+    for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(shift)) + 1):
+        if len(run) >= 3 and shift[run[0]] and np.ptp(logs[rows[run]]) < 0.6 * abs(shift[run[0]]):
+            marked[rows[run]] = True
+    return marked
 
 
 def _codes(values: np.ndarray, factor: float) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Which rows of a table count: those that the config picks, of one stock and one unit, and each only once."""
 
-import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from spa_cli.stock.tables.table import Table, folded
 from spa_cli.stock.tables.vocabulary import is_total, kilograms, squashed, words
 
 _RENAMING_KEYS = ("year", "age", "value", "length", "number", "weight_female", "weight_male", "maturity", "sex")
+_LARGE_SHARE = 0.08
 
 
 def _comparable(cell: str) -> Hashable:
     number = as_number(cell)
-    return folded(cell) if number is None else number
+    return folded(unicodedata.normalize("NFKC", cell)).rstrip(".") if number is None else number
 
 
 def picked(table: Table) -> Table:
@@ -41,14 +43,27 @@ def picked(table: Table) -> Table:
     in_names = [table.named("index", name) for name in getattr(table.spec, "index", None) or ()]
     as_series = {folded(name) for name in (*table.reading.named, *(getattr(table.spec, "series", None) or ()))}
     for column, heading in enumerate(table.headings):
-        if squashed(heading) not in vocabulary.STOCK or column in (*chosen, *in_names) or folded(heading) in as_series:
+        if squashed(heading) not in vocabulary.STOCK or column in in_names or folded(heading) in as_series:
             continue
-        if len(stocks := table.distinct(column)) > 1 and table.is_label(column):
+        if not table.is_label(column):
+            continue
+        if len(stocks := table.distinct(column)) > 1 and column not in chosen:
             raise InputError(
                 f"{table.label} holds more than one stock: the column {quoted(heading)} has {listing(stocks)}. Pick "
                 f"one with {_where(table, column, stocks[0])}, or list there all that make up this stock."
             )
+        _check_same_stock(table, heading, stocks)
     return table
+
+
+def _check_same_stock(table: Table, heading: str, stocks: list[str]) -> None:
+    label, earlier = table.reading.stocks.setdefault(squashed(heading), (table.label, stocks))
+    if set(map(_comparable, stocks)).isdisjoint(map(_comparable, earlier)):
+        table.suspect(
+            f"the column {quoted(heading)} has {listing(stocks)}, but the rows read from {Path(label).name} have "
+            f"{listing(earlier)}. Give the tables of one stock, and name it alike in them.",
+            [Cell(np.nan)],
+        )
 
 
 def _where(table: Table, column: int, values: str | list[str]) -> str:
@@ -157,7 +172,9 @@ def refuse_repeats(table: Table, keys: Sequence[Hashable], what: str, used: Iter
             table.headings[other] for other in used if other is not None and table.names[other] in vocabulary.SERIES
         ]
         remedy = f"Make a series of each with {table.setting(index=[*names[:1], heading])}. Or: {remedy}"
-    elif _adds_up(table) and squashed(heading) not in vocabulary.UNIT:
+    elif squashed(heading) in vocabulary.UNIT:
+        remedy = f"Convert the values to one unit. Only if the rows give the same thing twice: {remedy}"
+    elif _adds_up(table):
         parts = [value for value in values if not is_total(value)]
         remedy = f"If they are parts of this stock's total, sum them with {_where(table, column, parts)}. Or: {remedy}"
     raise table.error(
@@ -207,7 +224,31 @@ def totals(
     table.note(f"the rows of each year are summed over {by}: {listing(shown)}.")
     table.account_for([*used, *dividers])
     years = np.array([key[0] if isinstance(key, tuple) else key for key in place])
+    present = {(part_of[folded(label)], years[place[key]]) for label, key in zip(labels, keys, strict=True)}
+    _check_absent_parts(table, parts, shown, years, present)
     return rows, summed(table, parts, shown, years)
+
+
+def _check_absent_parts(
+    table: Table, parts: np.ndarray, names: Sequence[str], years: np.ndarray, present: set[tuple[int, int]]
+) -> None:
+    """A small fleet may well have no row in a year without catch. A large one, or a quarter, is more likely lost."""
+    listed, position = np.unique(years, return_inverse=True)
+    amounts = np.array([np.bincount(position, np.nansum(part, axis=1)) for part in parts])
+    large = amounts > _LARGE_SHARE * amounts.sum(axis=0)
+    for part, name in enumerate(names):
+        rows = np.flatnonzero([(part, year) in present for year in listed])
+        ends = [*rows[1:], len(listed)]
+        lost = [
+            year
+            for before, after in zip(rows, ends, strict=True)
+            if large[part, before] and (large[part, after] if after < len(listed) else after - before == 2)
+            for year in listed[before + 1 : after].tolist()
+        ]
+        table.suspect(
+            f"{quoted(name)} has no row in {{cells}}, so the sum may be too low. Add it, with 0 if there was none.",
+            [Cell(np.nan, year) for year in lost],
+        )
 
 
 def _refuse_a_total(table: Table, column: int, parts: np.ndarray | None) -> None:
@@ -244,8 +285,7 @@ def summed(table: Table, parts: np.ndarray, names: Sequence[str], years: np.ndar
 
 def refuse_mixed_headings(table: Table, columns: Sequence[int]) -> None:
     """Columns that are summed must be different ones, and in the same unit."""
-    headings = [table.headings[column] for column in columns]
-    units = {kilograms(re.split(r"[(\[_ ](?=[^(\[]*$)", heading, maxsplit=1)[-1]) for heading in headings} - {None}
-    if len(units) > 1 or len(set(columns)) < len(columns):
-        problem = "are in different units. Convert them to one" if len(units) > 1 else "repeat. List each once"
-        raise InputError(f"{table.label}: the columns to sum, {listing(map(quoted, headings))}, {problem}.")
+    table.refuse_mixed_units(columns, "columns to sum")
+    if len(set(columns)) < len(columns):
+        headings = listing(quoted(table.headings[column]) for column in columns)
+        raise InputError(f"{table.label}: the columns to sum, {headings}, repeat. List each once.")

@@ -15,9 +15,15 @@ from spa_cli.stock import limits
 from spa_cli.stock.config.data import TableSpec
 from spa_cli.stock.files import Cell, Reading, listing, quoted, spans, tidy
 from spa_cli.stock.tables.numerals import is_missing, is_number, parse_number
+from spa_cli.stock.tables.vocabulary import PARTS, STOCK, kilograms, squashed
 
 _SYNONYMS = {"yr": "year", "years": "year", "ages": "age", "catches": "catch", "logsd": "log_sd"}
-_AGE_HEADING = re.compile(r"(?:age|a|x|edad|idade|alder|alter)?[ _.-]?(\d{1,3})(?:\.0)?(\+|\.|[ _]?plus)?", re.ASCII)
+_AGE_HEADING = re.compile(
+    r"(?:age|a|x|edad|idade|alder|alter)?[ _.-]?(\d{1,3})(?:[.,]0+)?"
+    r"(?:[ _-]?(?:group|gr|wr|yrs?))?( ?\+|\.|[ _]?plus)?",
+    re.ASCII,
+)
+_UNIT_IN_BRACKETS = re.compile(r"(?<=.) *[(\[][^(\[]*[)\]]$")
 
 
 def standard_name(heading: str) -> str:
@@ -27,13 +33,15 @@ def standard_name(heading: str) -> str:
 
 
 def age_of_heading(heading: str) -> int | None:
-    """The age in a heading such as `3`, `age 3`, `X3` or `10+`."""
-    match = _AGE_HEADING.fullmatch(heading.lower())
+    """The age in a heading such as `3`, `age 3`, `X3`, `3-group`, `10+` or `Age 3 (millions)`."""
+    if re.fullmatch(r"\d(\.\d+)?e\+0[01]", heading.lower()):
+        heading = f"{float(heading):g}"
+    match = _AGE_HEADING.fullmatch(_UNIT_IN_BRACKETS.sub("", heading).lower())
     return int(match[1]) if match else None
 
 
 def is_plus_group(age: str) -> bool:
-    return age.lower().endswith(("+", "plus"))
+    return _UNIT_IN_BRACKETS.sub("", age).lower().endswith(("+", "plus"))
 
 
 def folded(text: str) -> str:
@@ -67,6 +75,8 @@ class Table:
     spec: TableSpec = field(default_factory=lambda: TableSpec(path=""))
     names: list[str] = field(default_factory=list)
     """What each column means: the standard form of its heading, unless the config says otherwise."""
+    units: dict[str, str] = field(default_factory=dict)
+    """What a row of units gives for each heading."""
     column_lines: list[int] | None = None
     """The line of each column, if the file has its years across."""
 
@@ -143,7 +153,10 @@ class Table:
         """The column under the first of these names that the table has."""
         for name in names:
             if self.names.count(name) > 1:
-                raise InputError(f"{self.label} has more than one column {quoted(name)}. Keep one.")
+                raise InputError(
+                    f"{self.label} has more than one column {quoted(name)}. Give each its own heading or, if these "
+                    "are tables side by side, put one below the other, with a column that says which is which."
+                )
             if name in self.names:
                 return self.names.index(name)
         return None
@@ -166,8 +179,9 @@ class Table:
             if column in dealt_with:
                 ledger[heading] = None
             elif heading not in ledger:
-                values = self.distinct(column) if self.is_text(column) else []
-                ledger[heading] = quoted(heading) + (f" ({listing(map(quoted, values), 6)})" if values else "")
+                coded = squashed(heading) in STOCK | PARTS and self.is_label(column)
+                values = self.distinct(column) if coded or self.is_text(column) else []
+                ledger[heading] = quoted(heading) + (f" ({listing(map(quoted, values), 12)})" if values else "")
 
     def age_columns(self, other: Sequence[int]) -> tuple[np.ndarray, list[int]]:
         """The consecutive ages in the header, and their columns."""
@@ -183,12 +197,23 @@ class Table:
                 f"{self.label} needs one column for each age, with no gap or repeat, up to the limit of age "
                 f"{limits.OLDEST_AGE}. Its columns: {listing(self.headings, 40)}."
             )
+        self.refuse_mixed_units(columns, "ages")
         if inner := [self.headings[column] for column in columns[:-1] if is_plus_group(self.headings[column])]:
             raise InputError(
                 f"{self.label}: {quoted(inner[0])} is a plus group, but older ages follow. Keep one or the other."
             )
         self.account_for([*other, *columns])
         return np.array(ages), columns
+
+    def refuse_mixed_units(self, columns: Iterable[int], what: str) -> None:
+        """Stops if these columns have different units of weight, by their headings or by a row of units."""
+        headings = [self.headings[column] for column in columns]
+        written = [self.units.get(name) or re.split(r"[(\[_ ](?=[^(\[]*$)", name, maxsplit=1)[-1] for name in headings]
+        if len(set(map(kilograms, written)) - {None}) > 1:
+            each = listing(
+                quoted(name) + (f" ({self.units[name]})" if self.units.get(name) else "") for name in headings
+            )
+            raise InputError(f"{self.label}: the {what}, {each}, are in different units. Convert them to one.")
 
     def texts(self, column: int) -> list[str]:
         """Names. The apostrophe that keeps a spreadsheet from taking one for a formula is no part of it."""

@@ -27,12 +27,14 @@ def _set(text: str) -> frozenset[str]:
 
 YEAR = _set(
     "année annee an année_civile año ano anio anno jahr jaar år aar ár vuosi rok год year_of_catch yyyy yy time date "
-    "season fishing_year fishing_season fish_year fyear fyr calendar_year catch_year survey_year saison temporada 年"
+    "season fishing_year fishing_season fish_year fyear fyr calendar_year catch_year survey_year saison temporada 年 "
+    "year_age year/age years/ages"
 )
 STOCK = _set(
     "stock stocks stock_id stock_code stock_name stock_key stock_key_label stock_label stock_unit fish_stock species "
     "species_code species_name species_id spp sp spec taxon scientific_name common_name latin_name population espèce "
-    "especie espécie specie art bestand soort запас вид management_unit assessment_unit functional_unit fu assessid"
+    "especie espécie specie art bestand soort запас вид management_unit assessment_unit functional_unit fu assessid "
+    "fish"
 )
 PARTS = _set(
     "fleet fleets fleet_name fleet_id fleet_code gear gear_type gear_code metier métier fishery sector country nation "
@@ -84,10 +86,12 @@ class Role:
     """Words that decide unless the heading has a word of its own, as `Lower Bay` has."""
     alone: frozenset[str]
     """Words that decide only by themselves, or beside the name of another column."""
+    qualifiers: frozenset[str]
+    """Words that decide nothing, yet are no word of a heading's own beside those above, as in `boat days`."""
 
 
-def _role(holds: str, anywhere: str, with_index: str = "", alone: str = "") -> Role:
-    return Role(holds, _set(anywhere), _set(with_index), _set(alone))
+def _role(holds: str, anywhere: str, with_index: str = "", alone: str = "", qualifiers: str = "") -> Role:
+    return Role(holds, _set(anywhere), _set(with_index), _set(alone), _set(qualifiers))
 
 
 ERROR = _role(
@@ -95,44 +99,52 @@ ERROR = _role(
     "cv cvs se sd sem rse pse lse stdev stddev stderr sterr sderr stdevfac sdfactor err error errors erreur fehler "
     "var variance varianza varianz sigma deviation desviación ecart uncertainty precision logsd sdlog logse selog "
     "lnsd lnse coeffvar variation",
-    alone="std dev",
+    alone="std dev moe",
 )
 LIMIT = _role(
     "confidence limits",
     "ci lci uci lcl ucl lwr upr conf confidence quantile percentile limit limits límite bound bounds",
     "lower upper low high lo hi min max minimum maximum inf sup inferior superior inférieur supérieur untere obere",
     "ll ul cl ic lb ub",
+    "ssb tsb stock size recruitment value estimate",
 )
 DATE = _role(
     "dates",
     "date dates datum fecha dato дата timing doy yday julian",
     "time times month months mois mes monat måned maand mese месяц yr year temps tiempo zeit tid",
-    "day week quarter qtr season mon trimestre fraction semaine semana " + " ".join(YEAR),
+    "day week quarter qtr season mon trimestre fraction semaine semana yearfrac " + " ".join(YEAR),
+    "obs observation dec frac sample sampling cruise e",
 )
 SAMPLE = _role(
     "sample sizes",
     "samplesize nsamp nobs neff ess",
     "hauls tows stations samples records observations traits lances estaciones hols stasjoner",
     "n nr num nb sets",
+    "fish measured aged otoliths lengths sampled trap pot net",
 )
 QUOTA = _role("quotas", "tac tacs quota quotas cuota quote kvote квота tacc acl ofl advice", alone="abc tal")
 EFFORT = _role(
     "effort",
     "effort esfuerzo esforço aufwand innsats indsats sforzo усилие kwdays",
-    alone="eff days hours hrs hooks trips boats vessels kw jours días horas heures tage marées obse",
+    alone="eff days hours hrs hooks trips boats vessels kw jours días horas heures tage marées obse lifts potlifts "
+    "duration soak swept",
+    qualifiers="boat vessel angler diver trawl trawled trawling towed tow haul set pot trap net gt grt hp fleet",
 )
 CATCH = _role(
     "catches",
     "catch catches landings landing landed discards discard discarded bycatch removals yield captura capturas capture "
     "captures prises catture desembarques desembarcos débarquements rejets descartes fang fänge fangst anlandungen "
     "landinger utkast vangst aanvoer afli улов вылов",
-    alone="ct obsc harvest",
+    alone="ct obsc harvest unallocated misreported unreported iuu",
 )
 OTHER = _role(
     "something other than abundance",
-    "temperature temperatura sst salinity latitude longitude price fbar mortality",
-    alone="f id row depth lat lon long temp length area age weighting",
+    "temperature temperatura sst salinity latitude longitude price fbar mortality blim bpa flim fpa bmsy fmsy "
+    "btrigger msybtrigger",
+    alone="f id row rowid depth lat lon long temp length area age weighting lambda flag prop proportion",
+    qualifiers="mean bottom surface water zero zeros",
 )
+SUM = _role("the sum of other series", "")
 _ROLES = (ERROR, QUOTA, EFFORT, LIMIT, SAMPLE, DATE, CATCH, OTHER)
 _PHRASES = re.compile(
     r"\b(log|ln) (sd|se|sigma)\b|\b(sd|se|sigma) log\b|\bsample size\b|\b(sd) factor\b|\b(std?|standard) (err|dev)\w*"
@@ -164,14 +176,15 @@ def meanings(headings: Iterable[str], strict: bool = False) -> dict[str, Meaning
     """Those headings that name something other than an index. If `strict`, no word of a heading may be unknown."""
     headings = list(headings)
     known = {squashed(heading): heading for heading in sorted(headings, key=len, reverse=True)}
+    compass = any({"ne", "nw", "sw"}.intersection(words(heading)) for heading in headings)
     found = {}
     for heading in headings:
         own = words(heading)
         letters = "".join(own)
-        if {"n": "s", "se": "sw", "f": "m"}.get(letters) in known or re.fullmatch(
-            r"sd(2[1-9]|3[0-2])|[nf]\d+", letters
-        ):
-            continue  # A compass point, a sex, a subdivision of the Baltic, numbers at an age, or a fleet.
+        if {"n": "s", "f": "m"}.get(letters) in known or (compass and own[:1] == ("se",) and letters[2:] not in known):
+            continue  # A compass point, or a sex.
+        if re.fullmatch(r"sd(2[1-9]|3[0-2])|(n|f|age|area)\d+", letters) or (letters == "ll" and "ul" not in known):
+            continue  # A subdivision of the Baltic, numbers at an age, a fleet, an area, or longlines.
         if meaning := _about_another(heading, known) or _meaning(own, False, strict):
             found[heading] = meaning
     return found
@@ -202,8 +215,8 @@ def _meaning(own: tuple[str, ...], owned: bool, strict: bool) -> Meaning | None:
     core = {word for word in parts if not word.isdigit() and (word not in _FILLERS or parts == ["lb"])}
     every = {word for role in _ROLES for word in role.anywhere | role.with_index | role.alone} | {"no", "number"}
     rest, rate = core - every, _is_rate(own) or not _RATES.isdisjoint(core)
-    generic = rest <= _INDEX | _RATES | _PER
     for role in _ROLES:
+        generic = rest - role.qualifiers <= _INDEX | _RATES | _PER
         if (role in (EFFORT, SAMPLE, CATCH, OTHER) and rate) or (role is CATCH and core & _INDEX):
             continue
         if core & role.anywhere and (generic or not strict) or (core & role.with_index and generic):
@@ -211,7 +224,7 @@ def _meaning(own: tuple[str, ...], owned: bool, strict: bool) -> Meaning | None:
             error = "sd_factor" if core & {"sdfactor", "stdevfac"} else next(iter(kinds), None)
             return Meaning(role, error=error if role is ERROR else None)
     for role in _ROLES:
-        if core & role.alone and not rest and not rate and not (owned and "std" in core):
+        if core & role.alone and rest <= role.qualifiers and not rate and not (owned and "std" in core):
             return Meaning(role, certain=False)
     return None
 
@@ -221,7 +234,9 @@ def _unglued(word: str) -> list[str]:
     for start in ("n", "num", "survey", "index", "cpue", "total", "catch"):
         rest = word.removeprefix(start)
         roles = (SAMPLE,) if start in ("n", "num") else _ROLES
-        if rest != word and (rest in _RATES or any(rest in role.anywhere | role.with_index for role in roles)):
+        if rest != word and (
+            rest in _RATES or any(rest in role.anywhere | role.with_index | {"sets"} for role in roles)
+        ):
             return [start, rest]
     return [word]
 

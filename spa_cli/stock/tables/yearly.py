@@ -7,7 +7,7 @@ from spa_cli.stock import limits
 from spa_cli.stock.config.data import DataSpec, TableName
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.resolve import Origins
-from spa_cli.stock.files import Reading, listing, quoted, spans
+from spa_cli.stock.files import Cell, Reading, listing, quoted, spans
 from spa_cli.stock.formats import lowestoft
 from spa_cli.stock.tables.dates import years_of
 from spa_cli.stock.tables.header import open_source, parse_table
@@ -15,7 +15,7 @@ from spa_cli.stock.tables.plausible import check_values
 from spa_cli.stock.tables.rows import check_units, part_labels, refuse_mixed_headings, summed, totals, with_values
 from spa_cli.stock.tables.table import Table
 from spa_cli.stock.tables.values import amounts, sd_factors
-from spa_cli.stock.tables.vocabulary import CATCH, EFFORT, is_total, kilograms, meanings
+from spa_cli.stock.tables.vocabulary import CATCH, EFFORT, is_index_name, is_total, kilograms, meanings
 
 FEWEST_YEARS = 3
 _LONGEST_GAP = 25
@@ -28,8 +28,8 @@ def read_yearly(source: TableName, name: str, reading: Reading) -> dict[int, flo
     table.account_for([year_column, *columns])
     values = amounts(table, columns, complete=False)
     keys = years.tolist()
-    rows, sums = totals(table, keys, values, "the year", [year_column, *columns])
     check_units(table, years, columns)
+    rows, sums = totals(table, keys, values, "the year", [year_column, *columns])
     if len(rows) < len(keys):
         _check_parts(table, years, values, [year_column, *columns])
     years, headings = years[rows], [table.headings[column] for column in columns]
@@ -37,6 +37,7 @@ def read_yearly(source: TableName, name: str, reading: Reading) -> dict[int, flo
         refuse_mixed_headings(table, columns)
         for heading, part in zip(headings, sums.T, strict=True):
             check_values(name, table.label, years, part, reading, series=heading)
+        _check_for_a_total(table, sums, headings)
         table.note(f"the {name} is the sum of {listing(map(quoted, headings))}.")
         sums = summed(table, sums.T[:, :, None], headings, years)
     elif len(rows) == len(keys):
@@ -66,6 +67,7 @@ def _own_column(table: Table, name: str) -> int:
     if len(alike) == 1 and (own := table.names[alike[0]]).startswith(f"{name}_") and kilograms(own[len(name) :]):
         return alike[0]
     headings = [table.headings[column] for column in alike or spare if table.headings[column] not in found or alike]
+    headings = [heading for heading in headings if not is_index_name(heading)]
     whole = [heading for heading in headings if is_total(heading)]
     example = table.setting(**{name: whole[:1] or headings or ["COLUMN"]})
     raise InputError(
@@ -80,6 +82,17 @@ def _check_parts(table: Table, years: np.ndarray, values: np.ndarray, used: list
     for label in dict.fromkeys(labels.tolist()):
         own = labels == label
         check_values(table.role, table.label, years[own], np.nansum(values[own], axis=1), table.reading, series=label)
+
+
+def _check_for_a_total(table: Table, values: np.ndarray, headings: list[str]) -> None:
+    half = np.nansum(values, axis=1) / 2
+    for heading, own in zip(headings, np.nan_to_num(values).T, strict=True):
+        if np.allclose(own, half, rtol=0.01) and (len(headings) > 2 or is_total(heading)):
+            table.suspect(
+                f"{quoted(heading)} is the total of the other columns in the sum, which so counts everything twice. "
+                f"Write {table.setting(**{table.role: heading})}.",
+                [Cell(np.nan)],
+            )
 
 
 def _note_discards(table: Table, columns: list[int]) -> None:
