@@ -26,6 +26,8 @@ TEXT_COLUMNS = (
     "basis",
     "text",
     "unit",
+    "note",
+    "source",
 )
 
 

@@ -6,6 +6,7 @@ import re
 import signal
 import socket
 import subprocess
+import time
 
 import pytest
 from cli_helpers import PROGRAM, contents, spa
@@ -128,3 +129,29 @@ def test_ctrl_c_under_a_progress_bar_leaves_earlier_results(run, jobs):
     assert process.returncode == 130
     assert "Interrupted" in shown and "Traceback" not in shown and "Warning" not in shown
     assert contents(run) == before
+
+
+@pytest.mark.parametrize("stop", ["kill", "Ctrl-C while they load"])
+def test_workers_end_with_their_parent(run, stop):
+    psutil = pytest.importorskip("psutil")
+    line = [*PROGRAM, "boot", "--replicates", "100000", "--no-figures", "--jobs", "2"]
+    with subprocess.Popen(
+        line,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            while sum("LokyProcess" in " ".join(x.cmdline()) for x in psutil.Process(process.pid).children()) < 2:
+                assert process.poll() is None
+                time.sleep(0.05)
+            if stop == "kill":
+                process.kill()
+            else:
+                os.killpg(process.pid, signal.SIGINT)
+            said = process.communicate(timeout=120)[1]  # The pipe stays open while any worker lives.
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert stop == "kill" or (process.returncode == 130 and "Traceback" not in said)
