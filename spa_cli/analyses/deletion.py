@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spa_cli.analyses.advice.adviser import Adviser
 from spa_cli.analyses.fit import Fit, confirm
 from spa_cli.analyses.influence import long_table, percent, slopes_by_case
 from spa_cli.analyses.perturbations import group_cells
-from spa_cli.analyses.refit import chunks_of, refit, refitted_values
+from spa_cli.analyses.refit import chunks_of, refit
 from spa_cli.analyses.residuals import leverage, linearise_fitted
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import Optima
+from spa_cli.analyses.targets import ADVICE, Targets
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.quadratic import restrict
@@ -44,16 +46,16 @@ def _distances(fit: Fit, found: Optima, changes: Inputs, chunk: range) -> dict[s
     }
 
 
-def _delete(shared: tuple[Fit, list[str], np.ndarray], chunk: range) -> dict[str, np.ndarray]:
-    fit, targets, case = shared
+def _delete(shared: tuple[Targets, np.ndarray], chunk: range) -> dict[str, np.ndarray]:
+    targets, case = shared
+    fit = targets.fit
     changes = fit.model.without(case[:, None] == np.array(chunk))
     found = refit(fit, changes)
     if fit.model.likelihood:
         distances = _distances(fit, found, changes, chunk)
     else:
         distances = dict.fromkeys((*DISTANCES, "sd"), np.full(len(chunk), np.nan))
-    values = refitted_values(fit, found, changes)[fit.model.quantities.rows(targets)]
-    return {"values": values, "converged": found.converged, **distances}
+    return {"values": targets.refitted(found, changes), "converged": found.converged, **distances}
 
 
 def _residual_measures(fit: Fit, sd_without: np.ndarray, by: str) -> dict[str, np.ndarray]:
@@ -82,22 +84,28 @@ def _agreement(change: np.ndarray, predicted: np.ndarray) -> float:
     return np.corrcoef(pairs)[0, 1] if pairs.shape[1] > 2 and (pairs.std(axis=1) > 1e-12).all() else np.nan
 
 
-def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", workers: Workers = LOCAL) -> Result:
+def deletion(
+    fit: Fit,
+    target: Sequence[str] = (),
+    by: str = "observation",
+    workers: Workers = LOCAL,
+    adviser: Adviser | None = None,
+) -> Result:
     model = fit.model
-    targets = fit.choose(list(target), model.default_targets(), "--target")
+    targets = Targets(fit, target, adviser)
     cases, case = group_cells(model, "weight", by)
     if by == "index" and len(cases) > 1 and cases["index"].iloc[-1] == "catch":
         cases = cases[:-1]  # Without its catches a stock has no scale.
     if len(np.unique(case[: model.n_index])) == len(cases) == 1:
         raise InputError(f"--by {by}: there is only one {by} to delete, and no fit without it. Choose another --by.")
     chunks, sizes = chunks_of(fit, len(cases))
-    pieces = list(workers.map(_delete, (fit, targets, case), chunks, "Deleting cases", sizes))
+    pieces = list(workers.map(_delete, (targets, case), chunks, "Deleting cases", sizes))
     found = {name: np.concatenate([piece[name] for piece in pieces], axis=-1) for name in pieces[0]}
-    estimate = fit.values[model.quantities.rows(targets)][:, None]
+    estimate = targets.estimate[:, None]
     change = percent(found["values"] - estimate, estimate)
-    predicted = percent(-slopes_by_case(fit, targets, "weight", case)[:, : len(cases)], estimate)
+    predicted = percent(-slopes_by_case(targets, "weight", case)[:, : len(cases)], estimate)
     changes = long_table(
-        targets,
+        targets.names,
         cases,
         estimate=found["values"],
         percent_change=change,
@@ -124,9 +132,13 @@ def deletion(fit: Fit, target: Sequence[str] = (), by: str = "observation", work
         ),
     }
     failed = int((~found["converged"]).sum())
-    notes = [
-        f"{failed} of {len(cases)} refits did not converge. They are marked in changes.csv, and left out of the means."
-    ]
-    return Result(
-        tables, {"scheme": "deletion", "by": by, "cases": len(cases), "failed": failed}, notes if failed else []
-    )
+    notes = list(targets.notes)
+    if failed:
+        notes.append(
+            f"{failed} of {len(cases)} refits did not converge. They are marked in changes.csv, and are in no mean."
+        )
+    if lacking := len(changes[changes["converged"] & changes["estimate"].isna() & (changes["target"] == ADVICE)]):
+        notes.append(
+            f"{lacking} refits give no advice, as they lack a reference point or cannot yield the interim catch."
+        )
+    return Result(tables, {"scheme": "deletion", "by": by, "cases": len(cases), "failed": failed}, notes)

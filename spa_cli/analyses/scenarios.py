@@ -90,7 +90,7 @@ def default_scenarios(fit: Fit, points: Points) -> list[Scenario]:
     model, fmsy = fit.model, points["Fmsy"]
     named = {fit.estimate(name): name for name in model.quantities.derived}
     chosen = [
-        (control, level, named.get(level, "last year's") if level else "no catch")
+        (control, level, named.get(level, "last") if level else "no catch")
         for control, level in model.default_scenarios(fit.estimate)
     ]
     if fmsy.source in (GIVEN, DETERMINISTIC):

@@ -2,7 +2,7 @@ from typing import Any
 
 from spa_cli.analyses.advice.advise import advise, adviser_for, rho_of
 from spa_cli.analyses.advice.adviser import Adviser
-from spa_cli.analyses.advice.question import Question, pose
+from spa_cli.analyses.advice.question import pose, preset_question
 from spa_cli.analyses.peels import require_peels
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.retro import retrospective
@@ -40,13 +40,10 @@ def _retro(work: Work[Any], peels: int) -> Result:
     return retrospective(work.peels(peels))
 
 
-def preset_question(work: Work[Any]) -> Question:
-    """For another command: the advice that the config asks for."""
-    return pose(work.model, work.stock.config.advise or AdviseOptions())
-
-
-def preset_adviser(work: Work[Any], question: Question) -> Adviser:
-    fit, rho = work.converged_fit(), 0.0
-    if question.options.rho_adjust:
-        rho = rho_of(_retro(work, _peels(work, question.options)), work.model.size_name)
-    return adviser_for(fit, question, rho)
+def adjusted_adviser(work: Work[Any]) -> Adviser | None:
+    """For another command, where the config presets `rho_adjust`: the advice under the rho of the full fit."""
+    if not (work.stock.config.advise or AdviseOptions()).rho_adjust:
+        return None
+    question = preset_question(work.model)
+    retro = _retro(work, _peels(work, question.options))
+    return adviser_for(work.converged_fit(), question, rho_of(retro, work.model.size_name))

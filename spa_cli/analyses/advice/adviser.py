@@ -89,7 +89,7 @@ class Adviser(ABC):
         if self.capped:
             return "The cap on its change sets the advice, so no small change in an input moves it."
         if self.catch == 0:
-            return f"The advice is 0, as {self.ruling.reason}. No small change in an input moves it."
+            return f"The advice is 0, as {self.ruling.reason}. So it has no percent slopes."
         return None
 
     def slopes(self, schemes: Sequence[str]) -> dict[str, np.ndarray]:

@@ -21,7 +21,7 @@ from spa_cli.engine import lanes
 from spa_cli.engine.delta import Local, jacobian
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join, stack
-from spa_cli.engine.variance import variance_slopes, variances
+from spa_cli.engine.standard_error import Estimate, Mode
 from spa_cli.errors import InputError
 from spa_cli.models.base import Model
 from spa_cli.models.parts.fractile_rule import AdvisesItself, FractileAdvice, FractileRule, Step
@@ -31,6 +31,7 @@ from spa_cli.stock.config.advice import Level
 
 LOGS = 5
 """Those of C and Hmsy, then the rule's three ratios."""
+SHOCK_STEP = 1e-2
 
 
 class Shocks(np.random.Generator):
@@ -74,14 +75,36 @@ class DeltaRule:
         logs, errors, rule = x[:LOGS], x[LOGS:], self.rule
         return np.exp(logs[0] + rule.z_catch * errors[0] + rule.z_f * errors[1]) * rule.ramp(logs[2:], errors[2:])
 
+    def _error_slopes(self, k: int, error: float, schemes: Sequence[str]) -> dict[str, np.ndarray]:
+        """Those of the error of one log. Its square is that of the estimate's, plus b' b for the shocks."""
+        local, b = self.local, self._in_shocks[k][:, None]
+
+        def of_shocks(*at: Any) -> np.ndarray:
+            return (self._logs(*at, SHOCK_STEP * b) - self._logs(*at, -SHOCK_STEP * b))[[k]] / (2 * SHOCK_STEP)
+
+        mode = Mode(local.objective, local.theta, local.states, local.inputs)
+        estimate = Estimate(mode, local.covariance, lambda *at: self._logs(*at, self.calm)[[k]])
+        value, fractile = estimate.slopes(schemes), estimate.slopes(schemes, 1.0)
+        own = {name: fractile[name] - x for name, x in value.items()}
+        ahead = local.slopes(of_shocks, schemes) if b.any() else dict.fromkeys(schemes, np.zeros(1))
+        shift = local.covariance @ own["theta"]
+        return {
+            name: (estimate.error * (own[name] - local.curvature.cross[name] @ shift) + ahead[name][0]) / error
+            for name in schemes
+        }
+
     def _slopes(self, x: np.ndarray, schemes: Sequence[str]) -> dict[str, np.ndarray]:
         of_logs, of_errors = np.split(jacobian(lambda x: self._catch(x)[None], x)[0], 2)
         slopes = self.local.slopes(lambda *at: self._logs(*at, self.calm), schemes)
         total = {scheme: of_logs @ slopes[scheme] for scheme in schemes}
         for k in np.flatnonzero(of_errors * x[LOGS:, 0]):
-            own = variance_slopes(self.local, lambda *at, k=k: self._logs(*at)[[k]], schemes, len(self.calm))
-            total = {scheme: total[scheme] + of_errors[k] * own[scheme] / (2 * x[LOGS + k, 0]) for scheme in schemes}
+            own = self._error_slopes(k, x[LOGS + k, 0], schemes)
+            total = {scheme: total[scheme] + of_errors[k] * own[scheme] for scheme in schemes}
         return total
+
+    @cached_property
+    def _in_shocks(self) -> np.ndarray:
+        return jacobian(lambda noise: self._logs(*self.at[:-1], noise), self.calm)
 
     def advice(self) -> FractileAdvice:
         rule, interim = self.rule, self._forward(*self.at)[1]
@@ -89,7 +112,8 @@ class DeltaRule:
             raise out_of_reach(self._start(*self.at), self.years[0], rule.interim_catch)
         logs, errors = self._logs(*self.at), np.zeros((LOGS, 1))
         if rule.z_catch or rule.z_biomass or rule.z_f:
-            errors = np.sqrt(np.maximum(variances(self.local, self._logs, len(self.calm)), 0))[:, None]
+            variance = self.local.variance(self.local.linearise(lambda *at: self._logs(*at, self.calm)))
+            errors = np.sqrt(np.maximum(variance, 0) + (self._in_shocks**2).sum(axis=1))[:, None]
         x, ramp = join(logs, errors), float(rule.ramp(logs[2:], errors[2:])[0])
         return FractileAdvice(
             float(self._catch(x)[0]),

@@ -18,9 +18,9 @@ COLUMNS = ["caveat", "value", "text"]
 Z90 = 1.6448536269514722
 MISFITS = {
     "bias": "lie to one side of 0",
-    "runs": "run above and below 0 for years on end",
+    "runs": "are correlated from year to year",
     "ljung_box": "are correlated from year to year",
-    "spread": "are not as wide as their sd says",
+    "spread": "do not have the spread of their sd",
 }
 """The tests of residuals that bear on the stock's size or its error. Their shape does not."""
 
@@ -35,12 +35,15 @@ def failed_checks(checks: pd.DataFrame) -> Iterator[Caveat]:
     is_test = failed.reindex(columns=["holm"])["holm"].notna()
     for text, rows in failed[~is_test].groupby("advice", sort=False):
         yield rows["check"].iloc[0], float(rows["value"].iloc[0]), str(text)
-    parts = [(name.partition("["), value) for name, value in failed.loc[is_test, ["check", "value"]].to_numpy()]
-    if tests := [(test, series[:-1], value) for (test, _, series), value in parts if test in MISFITS]:
-        ways = " or ".join(dict.fromkeys(MISFITS[test] for test, _, _ in tests))
-        names = listing(list(dict.fromkeys(series for _, series, _ in tests)))
-        text = f"The residuals of {names} {ways}, so the stock's size may be further off than its interval says."
-        yield "residuals", min(value for _, _, value in tests), text
+    names = failed.loc[is_test, "check"].astype(str)
+    tests = failed[is_test].assign(
+        test=[name.partition("[")[0] for name in names],
+        series=[name.partition("[")[2][:-1] or "the fit" for name in names],
+    )
+    for misfit, rows in tests.groupby(tests["test"].map(MISFITS), sort=False):
+        series = listing(rows["series"].unique(), 4)
+        text = f"The residuals of {series} {misfit}, so the stock's size may be further off than its interval says."
+        yield rows["test"].iloc[0], float(rows["value"].min()), text
 
 
 def of_points(points: Points) -> Iterator[Caveat]:

@@ -102,3 +102,8 @@ def pose(model: Model, options: AdviseOptions) -> Question:
     if not isinstance(model, ForecastByAge):
         _check_fractile_rule(model, options, given)
     return Question(options, given, int(model.years[-1]), _advice_year(model, options))
+
+
+def preset_question(model: Model) -> Question:
+    """For another command: the advice that the config asks for."""
+    return pose(model, model.stock.config.advise or AdviseOptions())

@@ -6,10 +6,10 @@ import numpy as np
 
 from spa_cli.engine.lanes import Array, count
 from spa_cli.engine.primitives import join
-from spa_cli.models.parts.roots import falling_root, slope
+from spa_cli.models.parts.roots import falling_root, peak, slope
 
 HIGHEST_F = 10.0
-"""At the most selected age. Yield that still rises there has no Fmax."""
+"""At the most selected age. Yield that is largest there has no Fmax."""
 
 
 def age_by_a_year(survivors: Array, recruits: Array, plus_group: bool) -> Array:
@@ -67,6 +67,6 @@ class Schedule:
         highest, first_slope = self.highest_rate, slope(self.yield_per_recruit, np.zeros(1))
         return {
             "F01": falling_root(lambda f: slope(self.yield_per_recruit, f) - 0.1 * first_slope, highest),
-            "Fmax": falling_root(lambda f: slope(self.yield_per_recruit, f), highest),
+            "Fmax": peak(self.yield_per_recruit, highest),
             "F40": self.f40(),
         }

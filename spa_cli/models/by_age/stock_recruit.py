@@ -12,7 +12,7 @@ import numpy as np
 from spa_cli.engine.lanes import count, spread
 from spa_cli.models.by_age.past import Past
 from spa_cli.models.by_age.per_recruit import Schedule
-from spa_cli.models.parts.roots import falling_root, slope
+from spa_cli.models.parts.roots import falling_root, peak
 
 FEWEST_PAIRS = 5
 REACH = 1e4
@@ -64,7 +64,7 @@ class Curve(ABC):
             phi = per_recruit.spawners_per_recruit(rate)
             return per_recruit.yield_per_recruit(rate) * self.equilibrium(phi) / phi
 
-        return falling_root(lambda rate: slope(equilibrium_yield, rate), self.crash_rate(per_recruit, highest, highest))
+        return peak(equilibrium_yield, self.crash_rate(per_recruit, highest, highest))
 
     def crash_rate(self, per_recruit: Schedule, highest: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
         """The rate beyond which no stock replaces itself, or `otherwise` if none up to `highest` is."""
@@ -140,7 +140,7 @@ class Segmented(Curve):
     def best_rate(self, per_recruit: Schedule, highest: np.ndarray) -> np.ndarray:
         """Recruitment is level up to the crash, so that is the best rate unless Fmax comes before it."""
         crash = self.crash_rate(per_recruit, highest, np.nan)
-        return np.fmin(crash, falling_root(lambda rate: slope(per_recruit.yield_per_recruit, rate), highest))
+        return np.fmin(crash, peak(per_recruit.yield_per_recruit, highest))
 
     def doubt(self) -> str | None:
         if self.b[0] <= self.ssb[:, 0].min():

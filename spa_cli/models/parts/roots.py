@@ -28,3 +28,15 @@ def falling_root(function: Function, highest: np.ndarray) -> np.ndarray:
             step = np.where(at == at_before, 0.0, at * (x - before) / (at - at_before))
             before, at_before, x = x, at, np.clip(x - step, low, high)
     return np.where(exists, x, np.nan)
+
+
+def peak(function: Function, highest: np.ndarray) -> np.ndarray:
+    """Where a function that rises at 0 is largest; NaN where that is at `highest`. It must take complex numbers.
+
+    A yield can fall after its peak and rise again, so the slope at `highest` does not tell.
+    """
+    grid, lanes = np.r_[0, np.geomspace(0.005, 1, 16)][:, None] * highest, np.arange(len(highest))
+    with np.errstate(all="ignore"):
+        best = 1 + np.argmax([function(x) for x in grid[1:]], axis=0)
+    low, high = grid[best - 1, lanes], grid[np.minimum(best + 1, len(grid) - 1), lanes]
+    return low + falling_root(lambda step: slope(function, low + step), high - low)

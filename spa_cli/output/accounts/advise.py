@@ -34,10 +34,12 @@ def driver(scheme: str, row: pd.Series) -> str:
             f"Of the indices, the advice rests most on {case_of(row)}; a {RISE}% higher value there {effect(-change)}."
         )
     if scheme == "catch":
-        return f"Of the catches, it rests most on that of {cell}; a {RISE}% higher catch there {effect(change)}."
+        return (
+            f"Of the catches, the advice rests most on that of {cell}; a {RISE}% higher catch there {effect(change)}."
+        )
     if scheme == "mortality":
-        return f"Of natural mortality, it rests most on {cell}; a {RISE}% higher M there {effect(change)}."
-    return f"The observation that pulls it hardest is {case_of(row)}; {RISE}% more weight on that {effect(change)}."
+        return f"Of natural mortality, the advice rests most on {cell}; a {RISE}% higher M there {effect(change)}."
+    return f"The hardest pull on the advice is that of {case_of(row)}; {RISE}% more weight there {effect(change)}."
 
 
 def drivers(result: Result) -> Iterator[str]:
