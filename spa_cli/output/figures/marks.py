@@ -16,7 +16,8 @@ WIDEST_LINEAR_BAND = 10
 
 def groups(table: pd.DataFrame, keys: str | list[str]) -> list[tuple[Any, pd.DataFrame]]:
     """In the table's order, and with empty keys kept."""
-    return list(table.groupby(keys, sort=False, dropna=False))
+    # `list` would ask for the length first, on which pandas 2 fails if a key is missing.
+    return list(iter(table.groupby(keys, sort=False, dropna=False)))
 
 
 def rows_of(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
