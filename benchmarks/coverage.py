@@ -1,72 +1,128 @@
-"""How often the 95% intervals cover the truth, on stocks simulated from the fits of the shipped ones.
+"""How often the 95% intervals cover the truth, on stocks simulated from fits.
 
-    python -m benchmarks.coverage [--replicates 500] [--nested 200] [--jobs 2]
+    python -m benchmarks.coverage [--replicates 500] [--nested 200] [--jobs 2] [CASE ...]
 
-The delta method is tried on every stock. The bootstrap and the profile need many refits for each simulated stock,
-so they are tried on the production stocks, with `nested` simulated stocks each.
+The delta method is tried on every case. A bootstrap or a profile needs many refits for each simulated stock, so they
+are tried on some, with `nested` simulated stocks each.
 """
 
 import argparse
+import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from tabulate import tabulate
 
 from spa_cli.analyses.boot import bootstrap
 from spa_cli.analyses.fit import Fit, fit_model
+from spa_cli.analyses.intervals import intervals
 from spa_cli.analyses.profile import CUT_OFF
-from spa_cli.analyses.refit import refit
+from spa_cli.analyses.refit import chunks_of
 from spa_cli.analyses.replicates import simulate_data
 from spa_cli.analyses.search import search
-from spa_cli.analyses.simulate import self_test
-from spa_cli.engine.workers import Workers
-from spa_cli.models import build_model, load_stock
+from spa_cli.analyses.simulate import refits
+from spa_cli.engine.workers import LOCAL, Workers
+from spa_cli.models import MODELS, build_model, load_stock, template_files
 from spa_cli.models.parts.noise import Noise
 
 CONFIGS = Path(__file__).parents[1] / "configs"
-STOCKS = ["pink-ling", "abalone", "hake-production", "redfish", "yellowtail", "cape-cod", "cape-cod-separable"]
-NESTED = ["pink-ling", "abalone"]
+SMALL_SAMPLE = ("model.intervals=small_sample",)
+PENALTY = (*SMALL_SAMPLE, "parameters.sd_process.penalty=3")
+DRAWS = 79
+"""The truth lies between the second and the second last of this many draws 95 times in 100, if they are right."""
 
 
-def covered(truth: Fit, replicate: int) -> dict[str, dict[str, bool]]:
-    """By method and quantity, for one simulated stock. It is empty if the refit fails."""
-    model = truth.model
-    data = simulate_data(truth, truth.theta, Noise(2, [replicate]), "harvest")
-    found = refit(truth, data.inputs)
-    fit = Fit(model, found.theta, found.states, {**truth.inputs, **data.inputs})
-    if not fit.converged:
-        return {}
-    limits = bootstrap(fit, 300, seed=replicate)["quantiles"].set_index("quantity")
-    boot = {name: limits["q025"][name] <= truth.estimate(name) <= limits["q975"][name] for name in model.key_quantities}
-    # A profile interval covers the truth just when the objective, with the parameter held there, is under the cut-off.
-    names = [name for name in model.key_quantities if name in model.parameters.position]
-    pinned = np.array([[p.name == name for name in names] for p in model.parameters.free])
-    rise = (
-        search(model, np.repeat(truth.theta, len(names), axis=1), fit.states, fit.inputs, pinned=pinned).value
-        - fit.objective
-    )
-    return {"residual bootstrap": boot, "profile": dict(zip(names, rise < CUT_OFF, strict=True))}
+class Case(NamedTuple):
+    stock: str
+    """A shipped stock, or a model for its template."""
+    options: tuple[str, ...] = ()
+    """Those of the refits. The truth is always the fit without them."""
+    nested: tuple[str, ...] = ()
+    share: float = 1.0
+    """Of the replicates, where a fit is slow."""
+
+
+CASES = {
+    "pink-ling": Case("pink-ling", nested=("residual", "parametric", "profile")),
+    "pink-ling, small_sample": Case("pink-ling", SMALL_SAMPLE),
+    "abalone": Case("abalone", nested=("residual", "parametric", "profile")),
+    "abalone, small_sample": Case("abalone", SMALL_SAMPLE),
+    "hake-production": Case("hake-production"),
+    "hake-production, small_sample": Case("hake-production", SMALL_SAMPLE),
+    "redfish": Case("redfish"),
+    "redfish, penalty": Case("redfish", PENALTY, ("parametric",)),
+    "yellowtail": Case("yellowtail", nested=("parametric",)),
+    "yellowtail, penalty": Case("yellowtail", PENALTY, ("parametric",)),
+    "cape-cod": Case("cape-cod"),
+    "cape-cod-separable": Case("cape-cod-separable"),
+    "perch": Case("perch", share=0.2),
+    "spict template": Case("spict", share=0.4),
+    "sam template": Case("sam", share=0.4),
+}
+
+
+def fit_of(case: Case) -> Fit:
+    if case.stock not in MODELS:
+        return fit_model(build_model(load_stock(CONFIGS / f"{case.stock}.yaml", case.options)))
+    with tempfile.TemporaryDirectory() as folder:
+        for file, content in template_files(case.stock).items():
+            Path(folder, file).write_bytes(content)
+        return fit_model(build_model(load_stock(Path(folder, "stock.yaml"), case.options)))
+
+
+def _holds(fit: Fit, method: str, truth: pd.Series, theta: np.ndarray, seed: int) -> pd.Series:
+    """By quantity, whether the interval holds the truth."""
+    model = fit.model
+    if method == "profile":
+        # It does just when the objective, with the parameter held at the truth, is under the cut-off.
+        names = [name for name in truth.index if name in model.parameters.position]
+        pinned = np.array([[p.name == name for name in names] for p in model.parameters.free])
+        found = search(model, np.repeat(theta, len(names), axis=1), fit.states, fit.inputs, pinned=pinned)
+        return pd.Series(found.value - fit.objective < CUT_OFF, names)
+    if method == "delta":
+        lower, upper = intervals(fit, model.quantities.rows(list(truth.index)))[2:]
+    else:
+        draws = bootstrap(fit, DRAWS, method, seed)["draws"][truth.index]
+        lower, upper = np.nanquantile(draws, [0.025, 0.975], axis=0, method="weibull")
+    return (lower <= truth) & (truth <= upper)
+
+
+def _covered(shared: tuple[Fit, Fit, str], chunk: range) -> list[pd.Series]:
+    truth, fit, method = shared
+    quantities, data = fit.model.quantities, simulate_data(truth, truth.theta, Noise(2, chunk), "harvest")
+    names = truth.choose([], [*fit.model.key_quantities, "B_Bmsy"], "")
+    values = truth.model.values(truth.theta, data.states, {**truth.inputs, **data.inputs})[quantities.rows(names)]
+    values = np.broadcast_to(values, (len(names), len(chunk)))
+    return [
+        _holds(own, method, pd.Series(values[:, lane], names), truth.theta, 10 + chunk[lane])
+        for lane, own in refits(fit, truth.theta, data)
+    ]
+
+
+def coverage(truth: Fit, fit: Fit, method: str, replicates: int, workers: Workers = LOCAL) -> pd.DataFrame:
+    """A row for each stock that is simulated from `truth`, and converges when it is fitted as `fit` was."""
+    chunks = chunks_of(fit, replicates, 50)[0]
+    return pd.DataFrame([row for part in workers.map(_covered, (truth, fit, method), chunks, method) for row in part])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=list(CASES), metavar="CASE")
     for name, default in (("--replicates", 500), ("--nested", 200), ("--jobs", 2)):
         parser.add_argument(name, type=int, default=default)
     arguments = parser.parse_args()
     workers, rows = Workers(arguments.jobs), []
-    for stock in STOCKS:
-        fit = fit_model(build_model(load_stock(CONFIGS / f"{stock}.yaml")))
-        result = self_test(fit, arguments.replicates, workers=workers)
-        shares = result["summary"].set_index("quantity")["coverage"][list(fit.model.key_quantities)]
-        rows.append((stock, "delta method", arguments.replicates - result.summary["failed"], dict(shares)))
-        if stock in NESTED:
-            results = [x for x in workers.map(covered, fit, range(arguments.nested), stock) if x]
-            for method, names in results[0].items():
-                rows.append(
-                    (stock, method, len(results), {name: np.mean([x[method][name] for x in results]) for name in names})
-                )
-    table = [(*row[:3], ", ".join(f"{name} {share:.0%}" for name, share in row[3].items())) for row in rows]
-    print(tabulate(table, ["Stock", "Interval", "Converged", "Coverage"], tablefmt="github"))
+    for name in arguments.cases:
+        case = CASES[name]
+        truth, fit = fit_of(case._replace(options=())), fit_of(case)
+        for method in ("delta", *case.nested):
+            if count := round(case.share * (arguments.replicates if method == "delta" else arguments.nested)):
+                held = coverage(truth, fit, method, count, workers)
+                shares = ", ".join(f"{quantity} {share:.0%}" for quantity, share in held.mean().items())
+                rows.append((name, method, f"{len(held)} of {count}", shares))
+    print(tabulate(rows, ["Stock", "Interval", "Converged", "Coverage"], tablefmt="github"))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,8 @@ from spa_cli.engine.delta import Linearised
 from spa_cli.models.parts.scales import SHARE, Scale
 
 Z95 = 1.959963984540054
+ROUNDING = 1e-9
+"""This near to 1, the differences of a share are mostly rounding, which its logit would magnify without limit."""
 REGION_LEVELS = (0.5, 0.9)
 REGION_POINTS = 60
 
@@ -46,7 +48,8 @@ def limits(scale: Scale, estimate: np.ndarray, reach: np.ndarray) -> np.ndarray:
         half, centre = reach / scale.slope(estimate), scale.working(estimate)
         ends = scale.natural(centre + np.array([-half, half]))
     # An estimate at the very end of its scale, such as a selectivity of 1, has no room to either side.
-    return np.where((reach == 0) | (np.isinf(centre) & np.isfinite(reach)), estimate, ends)
+    at_end = np.isinf(centre) | (scale.high - estimate < ROUNDING)
+    return np.where((reach == 0) | (at_end & np.isfinite(reach)), estimate, ends)
 
 
 def ceilings(fit: Fit, theta: np.ndarray, values: np.ndarray) -> np.ndarray:

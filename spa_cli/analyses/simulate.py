@@ -1,6 +1,6 @@
 """The self-test: draw data from a known truth, refit, and measure bias and the coverage of the intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from spa_cli.analyses.fit import Fit
 from spa_cli.analyses.influence import percent
 from spa_cli.analyses.intervals import intervals
 from spa_cli.analyses.refit import chunks_of, refit
-from spa_cli.analyses.replicates import simulate_data
+from spa_cli.analyses.replicates import Replicates, simulate_data
 from spa_cli.analyses.result import Result
 from spa_cli.engine import lanes
 from spa_cli.engine.workers import LOCAL, Workers
@@ -41,20 +41,25 @@ def true_parameters(fit: Fit, values: Mapping[str, float]) -> np.ndarray:
     return np.where(np.isnan(given), fit.theta, given)
 
 
+def refits(fit: Fit, theta: np.ndarray, data: Replicates) -> Iterator[tuple[int, Fit]]:
+    """The lane and the fit of each replicate that converges, searched for from its truth."""
+    found = refit(fit, data.inputs, (theta, data.states))
+    inputs = {**fit.inputs, **data.inputs, "included": found.included}
+    for lane in np.flatnonzero(found.converged).tolist():
+        own = Fit(fit.model, found.theta[:, [lane]], found.states[:, [lane]], lanes.pick(inputs, np.array([lane])))
+        if own.converged:
+            yield lane, own
+
+
 def _replicate(shared: tuple[Fit, np.ndarray, str, int], chunk: range) -> tuple[pd.DataFrame, int]:
     fit, theta, hold, seed = shared
     model, names = fit.model, fit.model.quantities.headline
     rows = model.quantities.rows(names)
     data = simulate_data(fit, theta, Noise(seed, chunk), hold)
-    found = refit(fit, data.inputs, (theta, data.states))
-    inputs = {**fit.inputs, **data.inputs, "included": found.included}
-    truth = lanes.spread(model.values(theta, data.states, inputs)[rows], len(chunk))
-    results, converged = np.full((len(chunk), len(names), 4), np.nan), found.converged.copy()
-    for lane in np.flatnonzero(converged):
-        own = Fit(model, found.theta[:, [lane]], found.states[:, [lane]], lanes.pick(inputs, np.array([lane])))
-        converged[lane] = own.converged
-        if own.converged:
-            results[lane] = intervals(own, rows).T
+    truth = lanes.spread(model.values(theta, data.states, {**fit.inputs, **data.inputs})[rows], len(chunk))
+    results, converged = np.full((len(chunk), len(names), 4), np.nan), np.zeros(len(chunk), dtype=bool)
+    for lane, own in refits(fit, theta, data):
+        results[lane], converged[lane] = intervals(own, rows).T, True
     table = pd.DataFrame(results.reshape(-1, 4), columns=["estimate", "se", "lower", "upper"])
     labels = {"replicate": np.repeat(chunk, len(names)) + 1, "quantity": names * len(chunk), "truth": truth.T.ravel()}
     return pd.concat([pd.DataFrame(labels), table], axis=1).assign(
