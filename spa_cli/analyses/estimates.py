@@ -74,11 +74,11 @@ def _priors(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     for p, row in zip(informed, rows.itertuples(), strict=True):
         assert p.prior is not None
         centre, sd = p.scale.working(row.estimate), row.se / p.scale.slope(np.array(row.estimate))
-        wide = p.scale.natural(centre + np.sinh(np.linspace(-8, 8, 4001)) * (0.01 if np.isnan(sd) else sd / 4))
         with np.errstate(all="ignore"):
+            wide = p.scale.natural(centre + np.sinh(np.linspace(-8, 8, 4001)) * (0.01 if np.isnan(sd) else sd / 4))
             prior = np.exp(-priors.density(p.prior, wide)) / (wide if priors.is_of_the_log(p.prior) else 1)
             estimate = np.exp(-densities.normal(p.scale.working(wide) - centre, sd)) / p.scale.slope(wide)
-            curves = np.nan_to_num([prior, estimate], posinf=0)
+            curves = np.nan_to_num(np.array([prior, estimate]) * (wide if p.scale.is_log else 1), posinf=0)
         shown = np.flatnonzero((curves > 0.01 * curves.max(axis=1, keepdims=True)).any(axis=0))
         shown = shown[:: max(1, len(shown) // 150)]
         parts.append(

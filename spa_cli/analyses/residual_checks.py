@@ -35,15 +35,17 @@ def runs_test(x: np.ndarray) -> float:
     return special.ndtr((runs - 1 - mixed / n) / np.sqrt(mixed * (mixed - n) / (n**2 * (n - 1))))
 
 
-def autocorrelations(x: np.ndarray) -> np.ndarray:
-    """At up to four lags."""
+def autocorrelations(x: np.ndarray, lags: int = 0) -> np.ndarray:
+    """At that many lags, or else at up to four."""
     centred = x - x.mean()
-    return np.array([centred[k:] @ centred[:-k] for k in range(1, min(4, len(x) // 3) + 1)]) / (centred @ centred)
+    return np.array([centred[k:] @ centred[:-k] for k in range(1, (lags or min(4, len(x) // 3)) + 1)]) / (
+        centred @ centred
+    )
 
 
 def ljung_box_test(x: np.ndarray, fitted: int = 0) -> float:
-    """`fitted` degrees of freedom are taken off."""
-    n, correlations = len(x), autocorrelations(x)
+    """`fitted` degrees of freedom are taken off, and then there are four lags however short the series is."""
+    n, correlations = len(x), autocorrelations(x, 4 if fitted else 0)
     lags = np.arange(1, len(correlations) + 1)
     return special.chdtrc(max(len(lags) - fitted, 1), n * (n + 2) * (correlations**2 / (n - lags)).sum())
 

@@ -16,6 +16,7 @@ NAMES = {
     "ssb": "Spawning biomass",
     "vulnerable_biomass": "Vulnerable biomass",
     "harvest_rate": "Harvest rate",
+    "fishing_mortality": "Fishing mortality",
     "fbar": "Mean F",
     "recruitment": "Recruitment",
     "numbers": "Numbers",
@@ -25,6 +26,7 @@ NAMES = {
     "process_error": "Process error",
     "B_Bmsy": "B / Bmsy",
     "H_Hmsy": "H / Hmsy",
+    "F_Fmsy": "F / Fmsy",
 }
 
 
@@ -65,13 +67,14 @@ def case_label(index: Any = None, year: Any = None, age: Any = None) -> str:
 def main_series(present: Iterable[str], context: Context) -> list[str]:
     """The stock's size, the rate of fishing and recruitment, as far as there are any."""
     names = set(present)
-    return [name for name in (context.size_name, "harvest_rate", "fbar", "recruitment") if name in names]
+    wanted = (context.size_name, "harvest_rate", "fishing_mortality", "fbar", "recruitment")
+    return [name for name in wanted if name in names]
 
 
 def leading(present: Iterable[str], context: Context, most: int) -> list[str]:
     """The key quantities first, and the members of families, such as `q[CPUE]`, last."""
     names = list(dict.fromkeys(present))
-    first = [*context.key_quantities, "B_Bmsy", "H_Hmsy", *main_series(names, context), "Bmsy", "Hmsy"]
+    first = [*context.key_quantities, "B_Bmsy", "H_Hmsy", *main_series(names, context), "Bmsy", "Hmsy", "Fmsy"]
     return sorted(names, key=lambda name: first.index(name) if name in first else len(first) + ("[" in name))[:most]
 
 

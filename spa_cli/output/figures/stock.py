@@ -26,7 +26,7 @@ def _by_year(result: Result, *quantities: str) -> list:
 
 def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("stock", "Stock size and fishing", context, columns=1)
-    references = {context.size_name: "Bmsy", "harvest_rate": "Hmsy", "fbar": "F40"}
+    references = {context.size_name: "Bmsy", "harvest_rate": "Hmsy", "fishing_mortality": "Fmsy", "fbar": "F40"}
     for name in main_series(result["series"]["quantity"], context):
         axes = sheet.panel(y=with_unit(name, context.units))
         marks.trajectory(axes, marks.rows_of(result["series"], name))
@@ -40,8 +40,8 @@ def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
 def production(result: Result, context: Context) -> Iterator[Sheet]:
     if (curve := result.tables.get("production_curve")) is None:
         return
-    biomass, rate = _by_year(result, "biomass", "harvest_rate")
-    surplus = biomass.shift(-1) - biomass + rate * biomass
+    biomass, rate, catch = _by_year(result, "biomass", "harvest_rate", "catch")
+    surplus = biomass.shift(-1) - biomass + (catch if rate.empty else rate * biomass)
     msy, bmsy = _estimate(result, "MSY"), _estimate(result, "Bmsy")
     # Process errors can dwarf the curve, which then needs a panel of its own.
     headings = ["The curve", "With the years"] if surplus.abs().max() > 2 * msy else [""]
@@ -117,7 +117,9 @@ def priors(result: Result, context: Context) -> Iterator[Sheet]:
     ):
         for name, rows in own:
             axes = sheet.panel(x=with_unit(name, context.units), y="Density", yticks=[])
-            axes.plot(rows["value"], rows["prior"], color=INK, linestyle="--", linewidth=1.1, label="Prior")
-            marks.band(axes, rows["value"], 0 * rows["value"], rows["estimate"], "Estimate's distribution", alpha=0.3)
+            x = rows["value"]
+            stretch = x if marks.log_if_spread(axes, x) else 1  # areas stay probabilities on a log axis
+            axes.plot(x, rows["prior"] * stretch, color=INK, linestyle="--", linewidth=1.1, label="Prior")
+            marks.band(axes, x, 0 * x, rows["estimate"] * stretch, "Estimate's distribution", alpha=0.3)
             marks.level(axes, _estimate(result, name), "Estimate", vertical=True, **line(0))
         yield sheet
