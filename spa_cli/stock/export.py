@@ -18,25 +18,27 @@ from spa_cli.stock.tables.vocabulary import meanings
 
 def stock_files(stock: Stock) -> dict[str, str]:
     """The text of `stock.yaml` and of each table that it names, by file name."""
+    if own := stock.own_tables():
+        return own
     tables = {"indices": _indices(stock)}
     years = stock.years.tolist()
     if stock.catch_sd_factor is not None:
         catches = zip(years, stock.catch.tolist(), stock.catch_sd_factor.tolist(), strict=True)
-        tables["catch"] = _csv(["year", "catch", "sd_factor"], catches)
+        tables["catch"] = csv_text(["year", "catch", "sd_factor"], catches)
     elif stock.at_age is None:
-        tables["catch"] = _csv(["year", "catch"], zip(years, stock.catch.tolist(), strict=True))
+        tables["catch"] = csv_text(["year", "catch"], zip(years, stock.catch.tolist(), strict=True))
     else:
         assert isinstance(stock.config.model, ByAgeSpec)
         matrices = {"catch_at_age": stock.at_age.catch, **{key: getattr(stock.at_age, key) for key in BY_AGE_KEYS}}
         for key, matrix in matrices.items():
             if not key.endswith("_spawning") or (matrix != stock.config.model.spawning_time).any():
                 rows = ([year, *row] for year, row in zip(years, matrix.tolist(), strict=True))
-                tables[key] = _csv(["year", *stock.at_age.ages.tolist()], rows)
+                tables[key] = csv_text(["year", *stock.at_age.ages.tolist()], rows)
     if stock.biology is not None:
-        tables["biology"] = _csv(list(stock.biology), stock.biology.itertuples(index=False))
+        tables["biology"] = csv_text(list(stock.biology), stock.biology.itertuples(index=False))
     if stock.compositions is not None:
         samples = stock.compositions.groupby(["series", "year", "sex"], sort=False)
-        tables["compositions"] = _csv(
+        tables["compositions"] = csv_text(
             ["series", "year", "sex", "sample_size", *stock.compositions["age"].unique()],
             ([*key, sample["sample_size"].iloc[0], *sample["share"]] for key, sample in samples),
         )
@@ -48,11 +50,14 @@ def stock_files(stock: Stock) -> dict[str, str]:
     config["data"] = {key: f"{key}.csv" for key in tables} | data
     if settings := _index_settings(stock):
         config["indices"] = settings
+    return {"stock.yaml": config_text(config), **{f"{key}.csv": table for key, table in tables.items()}}
+
+
+def config_text(config: dict[str, Any]) -> str:
     for preset in config.values():
         if isinstance(preset, dict) and "out" in preset:
             del preset["out"]  # It would send the copy's results to the original's run directory.
-    text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
-    return {"stock.yaml": text, **{f"{key}.csv": table for key, table in tables.items()}}
+    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
 
 
 def _indices(stock: Stock) -> str:
@@ -66,14 +71,14 @@ def _indices(stock: Stock) -> str:
     ]
     rows = frame[columns].astype(object).where(frame[columns].notna(), None).to_numpy().tolist()
     empty = [[stock.years[0], name, *[None] * (len(columns) - 2)] for name in stock.unused_series]
-    return _csv(columns, rows + empty)
+    return csv_text(columns, rows + empty)
 
 
 def _effort(stock: Stock) -> str:
     """The effort that the catch and its index imply."""
     rows = stock.indices[stock.indices["index"] == stock.effort_index]
     effort = stock.catch[rows["year"].to_numpy() - stock.years[0]] / rows["value"].to_numpy()
-    return _csv(["year", "effort"], zip(rows["year"], effort, strict=True))
+    return csv_text(["year", "effort"], zip(rows["year"], effort, strict=True))
 
 
 def _index_settings(stock: Stock) -> dict[str, dict[str, Any]]:
@@ -95,7 +100,7 @@ def _index_settings(stock: Stock) -> dict[str, dict[str, Any]]:
     return settings
 
 
-def _csv(header: Sequence[object], rows: Iterable[Iterable[Any]]) -> str:
+def csv_text(header: Sequence[object], rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)

@@ -85,3 +85,7 @@ class Stock:
     """By year, if the model takes sd factors. `indices` then has a column `sd_factor` too. Both default to 1."""
     files: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of every config and table that was read, by absolute path."""
+
+    def own_tables(self) -> dict[str, str]:
+        """For a model's subclass that holds more than these fields: what `stock_files` gives in their place."""
+        return {}
