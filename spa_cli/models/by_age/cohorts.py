@@ -8,10 +8,11 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 
 from spa_cli.engine.lanes import Array
-from spa_cli.engine.primitives import soft_floor
+from spa_cli.engine.primitives import FLOOR, soft_floor
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, baranov_share
 
 Cohort = Literal["pope", "baranov"]
+HIGHEST_EXACT_F = 5.0
 
 
 def _baranov_slopes(fishing: Array, natural: Array, way: float, expm1: Callable) -> tuple[Array, Array, Array]:
@@ -63,15 +64,15 @@ def back(cohort: Cohort, survivors: Array, catch: Array, natural: Array) -> tupl
     return survivors * anp.exp(fishing + natural), fishing
 
 
-def share_left(cohort: Cohort, numbers: Array, catch: Array, natural: Array) -> Array:
-    """The share of the fish that the catch leaves. At 0 or below, no F could take that catch."""
-    return 1 - catch / numbers * (1 if cohort == "baranov" else anp.exp(natural / 2))
-
-
 def forward_f(cohort: Cohort, numbers: Array, catch: Array, natural: Array) -> Array:
-    """The F that takes the catch from the numbers at the start of a year. A floor keeps it finite."""
-    left = soft_floor(share_left(cohort, numbers, catch, natural))
-    return baranov_f(1 - left, natural, way=-1.0) if cohort == "baranov" else -anp.log(left)
+    """The F that takes the catch from the numbers at the start of a year.
+
+    There may be too few fish for any F to do so. So above HIGHEST_EXACT_F it bends smoothly, towards twice that.
+    """
+    left = soft_floor(1 - catch / numbers * (1 if cohort == "baranov" else anp.exp(natural / 2)))
+    fishing = baranov_f(1 - left, natural, way=-1.0) if cohort == "baranov" else -anp.log(left)
+    room = (2 - fishing / HIGHEST_EXACT_F) * FLOOR
+    return fishing - (soft_floor(room) - room) * (HIGHEST_EXACT_F / FLOOR)
 
 
 def mend_zero_catches(model: CatchAtAgeModel, catch: np.ndarray, position: int, years: slice = slice(None)) -> None:

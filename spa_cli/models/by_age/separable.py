@@ -8,11 +8,11 @@ import autograd.numpy as anp
 import numpy as np
 
 from spa_cli.engine.lanes import Array, Inputs, column
-from spa_cli.engine.primitives import join, log_gamma, stack
+from spa_cli.engine.primitives import LinearMap, join, linear, log_gamma, stack
 from spa_cli.models.base import Prediction, cells
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov_share
 from spa_cli.models.by_age.per_recruit import age_by_a_year
-from spa_cli.models.parts.indices import SMALLEST_SD
+from spa_cli.models.parts.indices import SMALLEST_SD, summing
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.stock.config.declaration import Declaration
@@ -49,7 +49,6 @@ class Separable(CatchAtAgeModel):
             self.notes.append(f"model.full_age is not given, so selectivity is 1 from age {full_age} up.")
         self.partial = int(self.positions("full_age", [full_age], self.ages)[0])
         self.multinomial = self.settings.catch_likelihood == "multinomial"
-        self.sampling_variance: np.ndarray | None = None
         catch = self.data.catch
         self.caught = np.flatnonzero(catch > 0)
         if self.multinomial:
@@ -57,9 +56,8 @@ class Separable(CatchAtAgeModel):
             self.inputs["shares"] = column(catch / catch.sum(axis=1, keepdims=True))
             return
         self.observed_catches = self.cells["catch"].assign(index="catch", value=catch.ravel()).iloc[self.caught]
-        if self.settings.catch_likelihood == "sampled":
-            share = (catch / catch.sum(axis=1, keepdims=True)).ravel()[self.caught]
-            self.sampling_variance = column((1 - share) / (self.settings.sample_size * share))
+        self.year_of_catch = self.caught // len(self.ages)
+        self.by_year = LinearMap(summing(self.year_of_catch, len(self.years)))
         if zeros := catch.size - len(self.caught):
             self.notes.append(f"{zeros} zero catches at age have no lognormal density, and add nothing to the fit.")
 
@@ -108,7 +106,12 @@ class Separable(CatchAtAgeModel):
             fitted, factor = anp.sum(_catches(history), axis=1), anp.sum(w["shares"] * w["catch"], axis=1)
         else:
             fitted, factor = (anp.reshape(x, (-1, x.shape[-1]))[self.caught] for x in (_catches(history), w["catch"]))
-        sd = p["sd_catch"] if self.sampling_variance is None else anp.sqrt(p["sd_catch"] ** 2 + self.sampling_variance)
+        sd = p["sd_catch"]
+        if self.settings.catch_likelihood == "sampled":
+            # FAO's equation 82, (1 - h) / (n h). The share h follows the catches when they are perturbed or redrawn.
+            observed = anp.exp(w["log_observed"][self.n_index :]) * factor
+            odds = linear(self.by_year, observed)[self.year_of_catch] / observed - 1
+            sd = anp.sqrt(sd**2 + odds / self.settings.sample_size)
         return Prediction(anp.log(fitted), anp.log(factor), sd)
 
     def own_density(self, p: Values, history: History, w: Inputs) -> Array:

@@ -3,6 +3,7 @@
 Catches are exact. The parameters are the survivors, from which each cohort is built backwards through the years.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -12,9 +13,9 @@ import numpy as np
 from pydantic import Field
 
 from spa_cli.engine.lanes import Array, Inputs, column
-from spa_cli.engine.primitives import join, stack
+from spa_cli.engine.primitives import FLOOR, join, soft_floor, stack
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History
-from spa_cli.models.by_age.cohorts import Cohort, back, forward_f, mend_zero_catches, share_caught
+from spa_cli.models.by_age.cohorts import HIGHEST_EXACT_F, Cohort, back, forward_f, mend_zero_catches, share_caught
 from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.config.fields import Age, Ages, Positive, Section
@@ -54,6 +55,10 @@ class Vpa(CatchAtAgeModel):
             self.notes.append(f"model.oldest_f.ages is not given, so F at the oldest age follows ages {ages}.")
         self.rule_ages = self.positions("oldest_f.ages", ages, younger)
         self.last_rule_ages = self.positions("oldest_f.last_year_ages", rule.last_year_ages or ages, younger)
+        natural = self.data.natural_mortality[:-1]
+        lower = natural[:, self.rule_ages] < natural[:, [self.oldest]]
+        self.rule_may_fail = rule.method == "heinke" and bool(lower.any())
+        """Heinke's F is the younger ages' Z less the oldest age's M, so a higher M there can leave nothing."""
         self._choose_survivors()
         self._mend_zero_catches()
 
@@ -146,7 +151,8 @@ class Vpa(CatchAtAgeModel):
         rule, ages = self.settings.oldest_f, self.last_rule_ages if last else self.rule_ages
         if rule.method == "heinke" and not last:
             before, after = (anp.sum(x[ages], axis=0, keepdims=True) for x in (numbers, survivors))
-            return (anp.log(before / after) - natural[self.oldest]) * rule.ratio
+            rate = (anp.log(before / after) - natural[self.oldest]) * rule.ratio
+            return soft_floor(rate) if self.rule_may_fail else rate
         return anp.sum(fishing[ages], axis=0, keepdims=True) * (rule.ratio / len(ages))
 
     def _carry_forward(self, history: History, catch: Array) -> History:
@@ -177,3 +183,28 @@ class Vpa(CatchAtAgeModel):
         old_numbers = catch[:, old:] / share_caught(cohort, old_f, natural[:, old:])
         history = History(join(numbers, old_numbers, axis=1), join(fishing, old_f, axis=1), natural)
         return self._carry_forward(history, catch) if self.forward else history
+
+    def _fishing(self, p: Values) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.trajectory(p, None, self.inputs).fishing
+
+    def no_stock(self, p: Values) -> dict[str, np.ndarray]:
+        if not self.rule_may_fail:
+            return {}
+        reason = (
+            f"Heinke's method leaves age {self.ruled_age} no F in some years, as its M is as high as the whole "
+            "mortality of oldest_f.ages. Set model.oldest_f.method to mean."
+        )
+        return {reason: (self._fishing(p)[:-1, self.oldest] < FLOOR).any(axis=0)}
+
+    def own_checks(self, estimate: Callable[[str], float]) -> Iterator[tuple[str, bool, float, str]]:
+        if not self.forward:
+            return
+        survivors = column([estimate(p.name) for p in self.parameters.families["survivors"]])
+        short = self.years[1:][self._fishing({"survivors": survivors})[1:, -1, 0] > HIGHEST_EXACT_F]
+        advice = (
+            f"Carried forward, the plus group has too few fish for its catch in {spans(short)}. Its F there is cut "
+            f"short at {HIGHEST_EXACT_F:g} to {2 * HIGHEST_EXACT_F:g}, and the ssb is too low. Set model.plus_group "
+            "to true, or lower model.oldest_f.ratio."
+        )
+        yield "plus_group_yields_its_catch", not short.size, short.size, advice
