@@ -21,15 +21,26 @@ TITLE = "<script>alert(1)</script> {{ 7 * 7 }} Треска"
 class Page(HTMLParser):
     def __init__(self, run, warnings=()):
         super().__init__()
-        self.tags, self.parts = [], []
+        self.tags, self.parts, self.open_tags, self.open_parts, self.folds = [], [], [], [], 0
         self.feed(render_report(run, list(warnings)))
         self.text = " ".join(" ".join(self.parts).split())
+        self.open_text = " ".join(" ".join(self.open_parts).split())
+        """What is not folded away."""
+        self.first_screen = self.open_text.partition("assessment report")[2].rpartition("Contents")[0]
 
     def handle_starttag(self, tag, attrs):
         self.tags.append((tag, dict(attrs)))
+        self.folds += tag == "details"
+        if not self.folds:
+            self.open_tags.append(self.tags[-1])
+
+    def handle_endtag(self, tag):
+        self.folds -= tag == "details"
 
     def handle_data(self, data):
         self.parts.append(data)
+        if not self.folds:
+            self.open_parts.append(data)
 
     def values(self, attribute, tag=None):
         return [attrs[attribute] for name, attrs in self.tags if attribute in attrs and tag in (None, name)]
@@ -39,6 +50,7 @@ def command(name, folder, *options):
     arguments = [name, CONFIG, "--out", str(folder), "--set", f"title='{TITLE}'", "--jobs", "1", *options]
     result = CliRunner().invoke(spa, arguments)
     assert result.exit_code == 0, result.output
+    return result
 
 
 def edit(path, **changes):
@@ -70,6 +82,7 @@ def test_the_page_holds_every_figure_and_needs_nothing_else(run):
     assert images == {path.read_bytes() for path in run.path.rglob("*.png")}
     assert set(page.values("href")) == {f"#{name}" for name in page.values("id")}
     assert page.values("id", "section") == ["check", "fit", "influence/weight"]
+    assert [tag for tag, _ in page.open_tags].count("img") == 1
 
 
 def test_users_text_stays_text(run):
@@ -83,7 +96,8 @@ def test_status_and_failed_checks_come_first(run):
     text, checks = Page(run).text, pd.read_csv(run.path / "fit" / "checks.csv")
     assert "In 2016, the stock is above Bmsy (1.04 times)" in text
     assert f"{(~checks['passed']).sum()} of {len(checks)} checks failed" in text
-    assert text.index(checks.query("not passed")["check"].iloc[-1]) < text.index("standard_errors_finite")
+    assert "no catch advice from this fit yet" in Page(run).first_screen
+    assert text.index("checks failed") < text.index("standard_errors_finite")
 
 
 def test_a_failed_fit_gives_its_problem_and_no_verdict(run):
@@ -116,11 +130,85 @@ def test_a_damaged_file_is_named_and_hides_no_other_folder(run, file, content):
     assert "influence/weight/slopes.csv" in text
 
 
-def test_the_status_names_a_retrospective_pattern_until_it_is_stale(tmp_path):
-    def page_after(*words):
-        config = str(Path(CONFIG).with_name("cape-cod.yaml"))
-        assert CliRunner().invoke(spa, [*words, config, "--out", str(tmp_path), "--no-figures"]).exit_code == 0
-        return Page(RunDirectory(tmp_path)).text
+def cape_cod(folder, *words):
+    config = str(Path(CONFIG).with_name("cape-cod.yaml"))
+    result = CliRunner().invoke(spa, [*words, config, "--out", str(folder), "--no-figures"])
+    assert result.exit_code == 0, result.output
+    return result
 
-    assert "Mohn's rho is 1.21 for ssb" in page_after("retro")
-    assert "1.21 for ssb" not in page_after("fit", "--set", "data.natural_mortality=0.3")
+
+@pytest.fixture(scope="module")
+def patterned(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cape-cod")
+    cape_cod(folder, "retro")
+    return folder
+
+
+@pytest.fixture
+def flounder(patterned, tmp_path):
+    return RunDirectory(shutil.copytree(patterned, tmp_path / "run"))
+
+
+def test_the_status_names_a_retrospective_pattern_until_it_is_stale(flounder):
+    assert "Mohn's rho is 1.21 for ssb" in Page(flounder).first_screen
+    assert "below F40 (0.2586, a proxy for Fmsy)" in Page(flounder).first_screen
+    cape_cod(flounder.path, "fit", "--set", "data.natural_mortality=0.3")
+    assert "1.21 for ssb" not in Page(flounder).first_screen
+
+
+def test_the_first_screen_holds_the_advice_and_says_it_once(flounder):
+    said = cape_cod(flounder.path, "advise", "--set", "reference_points.Blim=2000").stdout.splitlines()
+    advice, page = flounder.read("advise"), Page(flounder)
+    drivers = [line for line in said if "rests most on" in line]
+    assert drivers and f"{advice.summary['advised_catch']:.0f} t (MSY approach" in said[0]
+    for text in (said[0], *advice["caveats"]["text"], *drivers):
+        assert text.replace("`", "").split(" (--")[0] in page.first_screen
+    assert all(page.open_text.count(text) == 1 for text in (said[0], *drivers))
+    assert all(basis in page.first_screen for basis in advice["options"]["basis"])
+    assert "Spawning biomass 3160 t" in page.first_screen and "above Blim (2000, given)" in page.first_screen
+
+    assert "other `reference_points` settings" in cape_cod(flounder.path, "report").stderr
+    cape_cod(flounder.path, "fit", "--set", "data.natural_mortality=0.3")
+    assert "Advised catch" not in Page(flounder).first_screen
+
+
+def test_a_message_that_many_checks_share_stands_once(flounder):
+    failed, page = flounder.read("fit")["checks"].query("not passed"), Page(flounder)
+    repeated = failed.query("check.str.startswith('ljung_box')")
+    assert len(repeated) > 3
+    assert page.text.count(repeated["advice"].iloc[0]) == 1
+    assert all(name.partition("[")[2][:-1] in page.text for name in failed["check"])
+    assert "<code>" not in page.text
+
+
+def test_a_section_speaks_as_the_terminal_does(run):
+    said = command("influence", run.path, "--no-figures", "--scheme", "catch").stdout
+    sentences = [line for line in said.splitlines() if line.startswith("A 1% rise")]
+    assert sentences and all(sentence in Page(run).open_text for sentence in sentences)
+
+
+def test_a_comparison_is_shown_while_it_includes_the_fit(run):
+    command("fit", run.path.with_name("other"), "--no-figures", "--set", "model.shape=fox")
+    arguments = ["compare", str(run.path), str(run.path.with_name("other")), "--out", str(run.path.parent)]
+    assert CliRunner().invoke(spa, [*arguments, "--no-figures"]).exit_code == 0
+    assert "compare" in Page(run).values("id", "section")
+    command("fit", run.path, "--no-figures", "--set", "data.last_year=2014")
+    assert "compare" not in Page(run).values("id", "section")
+
+
+def test_each_line_of_the_ices_list_has_a_verdict_or_says_what_to_run(tmp_path):
+    def verdicts(*words):
+        config = [str(Path(CONFIG).with_name("hake-spict.yaml")), "--set", "model.steps_per_year=2"]
+        for line in (words, ["report"]):
+            assert CliRunner().invoke(spa, [*line, *config, "--out", str(tmp_path), "--no-figures"]).exit_code == 0
+        return pd.read_csv(tmp_path / "report/checks.csv", index_col="check")
+
+    table = verdicts("fit")
+    waiting = table[table["passed"].isna()]
+    assert set(waiting["verdict"]) == {"not run"} and set(waiting["command"]) == {"retro", "jitter"}
+    assert table.loc["rho", "advice"] == "Run `spa retro`." and table.loc["converged", "verdict"] == "passed"
+
+    table, text = verdicts("retro", "--peels", "1"), Page(RunDirectory(tmp_path)).open_text
+    rho = pd.read_csv(tmp_path / "retro/rho.csv", index_col="quantity").loc[["B_Bmsy", "F_Fmsy"], "rho"]
+    assert table.loc["rho", "passed"] == (rho.abs() <= 0.2).all()
+    assert all(f"{line.criterion} {line.verdict} {line.evidence}" in text for line in table.itertuples())

@@ -172,16 +172,32 @@ def test_a_newer_format_is_left_alone(run):
     assert "newer spa" in spa("fit stock.yaml", code=2).stderr
 
 
-def test_format_1_still_opens(tmp_path, monkeypatch):
-    """The stored run is never made anew: it stands for those that users hold."""
-    shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "old")
-    monkeypatch.chdir(tmp_path)
-    run = RunDirectory(tmp_path / "old")
-    fit_id = run.manifest("fit")["fit_id"]
-    assert run.reusable("fit", fit_id)["estimates"].set_index("quantity")["estimate"]["MSY"] == pytest.approx(
-        1172.932765
-    )
-    assert run.reusable("boot", fit_id).arrays["working"].shape[1] == 5
-    assert not run.is_stale("boot")
+@pytest.fixture
+def released(stock):
+    """A run of format 1 beside its config. It is never made anew: it stands for those that users hold."""
+    return RunDirectory(shutil.copytree(Path(__file__).parent / "format-1", stock / "old"))
+
+
+def test_format_1_opens_whole(released):
+    Path("stock.yaml").unlink()
+    fit_id = released.manifest("fit")["fit_id"]
+    fit, boot = released.reusable("fit", fit_id), released.reusable("boot", fit_id)
+    assert fit["estimates"].set_index("quantity")["estimate"]["MSY"] == pytest.approx(1172.932765)
+    assert boot.arrays["working"].shape[1] == 5
+    assert not released.is_stale("boot")
+    tables = [path.relative_to(released.path).as_posix() for path in released.path.rglob("*.csv")]
     spa("report old")
-    assert "A made-up stock" in (run.path / "report/report.html").read_text()
+    page = (released.path / "report/report.html").read_text()
+    assert {name for name in tables if name not in page} == {"fit/at_age.csv", "fit/checks.csv"}  # empty; merged
+    assert "checks failed" in page and "A residual bootstrap of 5 replicates" in page
+    assert 'class="mark"' not in page
+
+
+def test_the_optimum_and_draws_of_an_earlier_release_are_made_anew(released):
+    said = spa("project old --uncertainty boot --draws 4 --years 1").stderr
+    assert "Fitting" in said and "made first" in said and "Reusing" not in said
+
+
+def test_a_folder_of_an_earlier_release_is_never_up_to_date(released):
+    spa("boot old --replicates 5 --if-changed")
+    assert released.manifest("boot")["exit_status"] == 0

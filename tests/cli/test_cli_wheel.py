@@ -15,7 +15,7 @@ def test_the_wheel_holds_all_that_the_commands_need(tmp_path):
         wheel.extractall(tmp_path / "site")
         names = set(wheel.namelist())
     for folder, place in (("configs", "spa_cli/examples/"), ("data", "spa_cli/examples/"), ("spa_cli", "")):
-        own = (path for path in (ROOT / folder).rglob("*") if path.suffix in (".yaml", ".csv", ".j2"))
+        own = (path for path in (ROOT / folder).rglob("*") if path.suffix in (".yaml", ".csv", ".j2", ".css"))
         assert {f"{place}{path.relative_to(ROOT).as_posix()}" for path in own} <= names
 
     # The checkout's copy has no such line, so it shows which copy the example came from.
