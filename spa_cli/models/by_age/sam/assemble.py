@@ -12,13 +12,13 @@ from spa_cli.models.by_age.sam import series
 from spa_cli.models.by_age.sam.biology import read_biology
 from spa_cli.models.by_age.sam.conf import Conf
 from spa_cli.models.by_age.sam.data import ROLES, SamStock, cut_rows, with_rows
-from spa_cli.models.by_age.sam.keys import CATCH, Keys, Outline, keys_from_config
+from spa_cli.models.by_age.sam.keys import CATCH, Keys, Outline, keys_from_config, stock_ages
 from spa_cli.models.by_age.sam.settings import SPREAD_KEYS, Errors, SamIndexSettings, SamSettings, held_by_conf
 from spa_cli.stock import limits
 from spa_cli.stock.files import Reading, counted, listing, spans
 from spa_cli.stock.load import Sources, index_table
 from spa_cli.stock.tables.at_age import read_catch_at_age
-from spa_cli.stock.tables.index_table import NO_AGE, Observed
+from spa_cli.stock.tables.observed import NO_AGE, Observed
 from spa_cli.stock.tables.yearly import FEWEST_YEARS, modelled_years
 
 Specs = dict[str, tuple[str, SamIndexSettings]]
@@ -53,7 +53,7 @@ def _parameter_names(rows: pd.DataFrame, keys: Keys, role: str) -> list[str]:
     """Each row's parameter, named after the first series, year and age that have it."""
     cells = list(zip(*(rows[key].tolist() for key in ("index", "year", "age")), strict=True))
     if role == "scale":
-        labels = [keys.scale.get((year, age)) if name == CATCH else None for name, year, age in cells]
+        labels = [keys.scale.get(year, {}).get(age) if name == CATCH else None for name, year, age in cells]
     else:
         labels = [getattr(keys.series[name], role).get(age) for name, _, age in cells]
     rank = {name: k for k, name in enumerate(keys.series)}
@@ -158,7 +158,7 @@ def assemble(sources: Sources) -> SamStock:
     specs = series.index_settings([rows.name for rows in table], label, sources)
     used = {rows.name: rows for rows in _indices_in_use(table, specs, oldest, label, sources)}
     outlines = {rows.name: series.outline(rows, used.get(rows.name, rows)) for rows in (caught, *table)}
-    ages = np.arange(min(outlines[name].kept[0] % (oldest + 1) for name in (CATCH, *used)), oldest + 1)
+    ages = np.array(stock_ages(outlines, used))
     specs = {name: specs[name] for name in used}
     keys = _keys(sources, specs, outlines, ages.tolist(), np.unique(caught.year).tolist())
     if catch.marks_plus_group and not keys.plus_group:
@@ -184,5 +184,7 @@ def assemble(sources: Sources) -> SamStock:
     span = np.arange(rows["year"].min(), rows["year"].max() + 1)
     whole = read_biology(sources, catch, span, ages, int(years[-1]))
     unused = tuple(name for name in outlines if name not in (CATCH, *used))
-    stock = SamStock(config, origins.path, span, span * np.nan, rows, settings, whole=whole, keys=keys, rows=rows)
+    stock = SamStock(
+        config, origins.path, span, span * np.nan, rows, settings, whole=whole, keys=keys, outlines=outlines, rows=rows
+    )
     return with_rows(replace(stock, unused_series=unused), _named(rows, keys))

@@ -10,7 +10,8 @@ from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.files import spans
 from spa_cli.stock.load import Sources
 from spa_cli.stock.stock import AtAge
-from spa_cli.stock.tables.at_age import Matrix, read_matrix
+from spa_cli.stock.tables.at_age import read_matrix
+from spa_cli.stock.tables.matrix import Matrix
 
 _PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 

@@ -1,13 +1,13 @@
 """What the entries of SAM's model.cfg mean, and which of them spa lacks."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from spa_cli.errors import InputError, suggest
 from spa_cli.models.by_age.sam.keys import CATCH, Keys, Labels, Outline, SeriesKeys, as_labels, oldest_two_together
 from spa_cli.stock.files import Reading, counted, listing, spans
 from spa_cli.stock.formats.model_cfg import Entry, read_entries
-from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.observed import NO_AGE
 
 _READ = (
     *("minAge", "maxAge", "maxAgePlusGroup", "keyLogFsta", "corFlag", "keyLogFpar", "keyQpow", "keyVarF", "keyVarLogN"),
@@ -150,7 +150,7 @@ class Conf:
         entry = self.entry(name)
         return [key for key in entry.codes() if key is not None] if entry else []
 
-    def _scale(self, catch_years: Sequence[int]) -> dict[tuple[int, int], Hashable]:
+    def _scale(self, catch_years: Sequence[int]) -> dict[int, Labels]:
         years, count = self._whole_numbers("keyScaledYears"), self._whole_numbers("noScaledYears")
         if count == [0] or not (years or count):
             return {}
@@ -161,8 +161,7 @@ class Conf:
             raise listed.error(f"each year must be one of the catch's, {spans(catch_years)}, and stand once.")
         if not matrix or len(matrix.rows) != len(years):
             raise (matrix or listed).error(f"keyParScaledYA needs a row for each of the {len(years)} scaled years.")
-        rows = [self._row(matrix, row, self.ages) for row in range(len(years))]
-        return {(year, age): key for year, row in zip(years, rows, strict=True) for age, key in row.items()}
+        return {year: dict(self._row(matrix, row, self.ages)) for row, year in enumerate(years)}
 
     def _fbar(self, ages: Sequence[int]) -> tuple[int, int]:
         if not (entry := self.entry("fbarRange")):

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.errors import InputError
-from spa_cli.models.by_age.sam.keys import CATCH, Keys
+from spa_cli.models.by_age.sam.export import stock_files
+from spa_cli.models.by_age.sam.keys import CATCH, Keys, Outline
 from spa_cli.stock.files import spans
 from spa_cli.stock.stock import AtAge, Stock
-from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.observed import NO_AGE
 from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
 FEWEST_POINTS = 2
@@ -25,6 +26,8 @@ class SamStock(Stock):
     whole: AtAge
     """The tables to the last year of any series, T. After Y a catch weight may be NaN."""
     keys: Keys
+    outlines: dict[str, Outline]
+    """Those of the catch, and of every index in the order of its table."""
     rows: pd.DataFrame
     """Every cell of every series, the catch last: `index`, `year`, `age` (or NO_AGE), `value`, `precision` and
     `variance` (each NaN where there is none), and for each of ROLES the name of its parameter, or ''."""
@@ -36,7 +39,10 @@ class SamStock(Stock):
     @property
     def last_rows(self) -> dict[str, int]:
         """The year of each series' last row, missing or not."""
-        return self.rows.groupby("index", sort=False)["year"].max().to_dict()  # type: ignore[return-value]
+        return self.rows.groupby("index", sort=False)["year"].max().to_dict()
+
+    def own_tables(self) -> dict[str, str]:
+        return stock_files(self)
 
 
 def rows_of(tables: AtAge, years: slice) -> AtAge:

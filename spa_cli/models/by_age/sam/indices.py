@@ -9,7 +9,7 @@ from spa_cli.models.by_age.sam.observations import Observations
 from spa_cli.models.parts.indices import IndexModel, summing
 from spa_cli.models.parts.parameters import Parameter, Values
 from spa_cli.stock.stock import Stock
-from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.observed import NO_AGE
 
 
 class Indices(IndexModel):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from spa_cli.models.by_age.sam.settings import Errors, Grouping, SamIndexSettings, SamSettings
 from spa_cli.stock.config.resolve import Origins
 from spa_cli.stock.files import spans
-from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.observed import NO_AGE
 
 CATCH = "catch"
 Labels = dict[int, Hashable]
@@ -49,10 +49,16 @@ class Keys:
     sd_n: Labels
     recruitment: str
     breaks: tuple[int, ...]
-    scale: dict[tuple[int, int], Hashable]
-    """By year and age."""
+    scale: dict[int, Labels]
+    """By year."""
     series: dict[str, SeriesKeys]
     """The catch, then each index in use."""
+
+
+def stock_ages(outlines: dict[str, Outline], used: Collection[str]) -> list[int]:
+    """From the youngest of the catch and the indices in use, to the catch's oldest."""
+    kept = [age for name in (CATCH, *used) for age in outlines[name].kept if age != NO_AGE]
+    return list(range(min(kept), outlines[CATCH].kept[-1] + 1))
 
 
 def oldest_two_together(ages: Sequence[int]) -> Grouping:
@@ -141,12 +147,12 @@ def keys_from_config(
     }
     for name, (written, spec) in indices.items():
         series[name] = _index_keys(_Section(origins, ["indices", written], f"index {name}"), spec, outlines[name])
-    scale: dict[tuple[int, int], Hashable] = {}
+    scale: dict[int, Labels] = {}
     if scaling := settings.catch_scaling:
         section = _Section(origins, ["model", "catch_scaling"], "the catch")
         by_year = section.labels("years", scaling.years, [], catch_years)
         by_age = section.labels("ages", scaling.ages, [catch.kept], catch.listed)
-        scale = {(year, age): (when, which) for year, when in by_year.items() for age, which in by_age.items()}
+        scale = {year: {age: (when, which) for age, which in by_age.items()} for year, when in by_year.items()}
     # An index that is switched off may take its youngest age with it, and the groupings may still hold that.
     known = range(min(age for own in outlines.values() for age in own.listed if age != NO_AGE), ages[-1] + 1)
     return Keys(

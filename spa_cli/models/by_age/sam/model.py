@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from spa_cli.engine.lanes import Array, Inputs, column, spread
+from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.terms import Terms
 from spa_cli.models.base import AtAge, Prediction, cells
 from spa_cli.models.by_age.catch_at_age import RECENT_YEARS, baranov_share
@@ -15,6 +15,7 @@ from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
 from spa_cli.models.by_age.sam import data, starts
 from spa_cli.models.by_age.sam.assemble import assemble
+from spa_cli.models.by_age.sam.folder import folder_files
 from spa_cli.models.by_age.sam.indices import Indices
 from spa_cli.models.by_age.sam.keys import CATCH
 from spa_cli.models.by_age.sam.observations import Observations
@@ -42,6 +43,7 @@ class Sam(SparseModel, ForecastByAge):
         missing_catch=True,
         indices_beyond_catch=True,
         assemble=assemble,
+        from_folder=folder_files,
     )
     stock: data.SamStock
     settings: SamSettings
@@ -218,10 +220,4 @@ class Sam(SparseModel, ForecastByAge):
         return SamPopulation(self, p, history, rng, plan)
 
     def population(self, p: Values, history: History, rng: np.random.Generator | None) -> SamPopulation:
-        """F40 stands in for Hmsy, and the ssb that it gives under mean recruitment for Bmsy."""
-        population, recent = self.population_under(p, history, rng, Plan()), self._recent(history)
-        recruits = history.numbers[: len(self.years), 0].mean(axis=0)
-        population.hmsy = spread(recent.reference_points()["F40"], population.lanes)
-        population.unfished = recruits * recent.spawners_per_recruit(np.zeros(1))
-        population.bmsy = 0.4 * population.unfished
-        return population
+        return self.population_under(p, history, rng, Plan())

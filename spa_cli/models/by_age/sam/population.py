@@ -10,10 +10,11 @@ from spa_cli.models.by_age.past import TABLES, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
 from spa_cli.models.by_age.sam.signals import seen_by
 from spa_cli.models.by_age.sam.states import History
+from spa_cli.models.by_age.stock_recruit import CurveRecruits
 from spa_cli.models.parts.parameters import Values
 from spa_cli.models.parts.population import LARGEST_HARVEST_RATE, Population
 from spa_cli.models.parts.roots import falling_root
-from spa_cli.stock.tables.index_table import NO_AGE
+from spa_cli.stock.tables.observed import NO_AGE
 
 if TYPE_CHECKING:
     from spa_cli.models.by_age.sam.model import Sam
@@ -40,6 +41,7 @@ class SamPopulation(Population):
         recent = history.log_n[-(plan.recruitment_years or RECRUITMENT_YEARS) :, 0]
         # The draws scatter about the estimates, and it is these that are resampled.
         self.past_recruits = np.exp(recent if rng is None else recent.mean(axis=1, keepdims=True))
+        self.curve = CurveRecruits(model.past(p, history), plan.stock_recruit, rng) if plan.stock_recruit else None
         self.year = len(model.years) - 1
         self.numbers, self.log_f = (spread(x[self.year], self.lanes) for x in (history.numbers, history.log_f))
         self._enter()
@@ -57,18 +59,22 @@ class SamPopulation(Population):
         self.schedule = Schedule(selectivity=fishing / self.fbar, plus_group=self.model.plus_group, **tables)
         self.largest_rate = -np.log1p(-LARGEST_HARVEST_RATE) / self.schedule.selectivity.max(axis=0)
 
-    def _recruits(self) -> np.ndarray:
+    def _recruits(self, rate: np.ndarray) -> np.ndarray:
+        """Recruits at age 0 come before their year's rate is known, so their parents' ssb takes the last one."""
+        if self.curve:
+            return self.curve.draw(self.model.years[0] + self.year, self.size(rate))
         if self.rng is None:
             return self.past_recruits.mean(axis=0)
         return self.rng.choice(self.past_recruits[:, 0], self.lanes)
 
     def advance(self, rate: np.ndarray) -> None:
+        if self.curve and self.year >= len(self.model.years):
+            self.curve.spawned(self.size(rate))
         self.year += 1
         ages, estimated = len(self.numbers), self.year < len(self.history.numbers)
         # Beyond the data, SAM takes the new year's M.
         natural = self._table("natural_mortality", self.year - estimated)
         alive = self.numbers * np.exp(-rate * self.schedule.selectivity - natural)
-        recruits = self.history.numbers[self.year, 0] if estimated else self._recruits()
         errors = np.zeros((ages + len(self.log_f), self.lanes))
         if estimated:
             errors[:] = self.errors[self.year - len(self.model.years)]
@@ -78,16 +84,16 @@ class SamPopulation(Population):
                 self.sd_n * normal[:ages],
                 (self.f_root @ normal[ages:].T[..., None])[..., 0].T,
             )
-        errors[0] = 0.0
-        self.numbers = age_by_a_year(alive, recruits, self.model.plus_group) * np.exp(errors[:ages])
+        self.numbers = age_by_a_year(alive, np.zeros(1), self.model.plus_group) * np.exp(errors[:ages])
         # A scenario's factor is the same in all draws and is set anew each year, so F walks on without it.
         self.log_f = self.log_f + errors[ages:]
         self._enter()
+        self.numbers[0] = self.history.numbers[self.year, 0] if estimated else self._recruits(rate)
 
     def rate_at(self, level: float) -> np.ndarray:
         return level * self.fbar / np.median(self.fbar)
 
-    def rate_for(self, catch: float) -> np.ndarray:
+    def rate_for(self, catch: np.ndarray | float) -> np.ndarray:
         relative = self.rate_at(1.0)
 
         def lacking(level: np.ndarray) -> np.ndarray:

@@ -12,9 +12,13 @@ from spa_cli.stock.files import Reading, counted, quoted, spans
 from spa_cli.stock.load import Sources
 from spa_cli.stock.selection import match_name
 from spa_cli.stock.stock import Series
-from spa_cli.stock.tables.at_age import Matrix, read_matrix
-from spa_cli.stock.tables.header import read_table
-from spa_cli.stock.tables.index_table import NO_AGE, Observed
+from spa_cli.stock.tables.at_age import read_matrix
+from spa_cli.stock.tables.dates import years_of
+from spa_cli.stock.tables.header import open_source, parse_table
+from spa_cli.stock.tables.matrix import Matrix
+from spa_cli.stock.tables.observed import NO_AGE, Observed
+from spa_cli.stock.tables.rows import totals
+from spa_cli.stock.tables.values import amounts
 
 
 def catch_rows(catch: Matrix) -> Observed:
@@ -88,11 +92,13 @@ def series_of(rows: Observed, spec: SamIndexSettings, kind: str, ages: np.ndarra
 def _spread_table(path: str, key: str, aged: bool, reading: Reading) -> Matrix:
     if aged:
         return read_matrix(path, key, reading)
-    table = read_table(path, reading)
-    others = [column for column in range(len(table.names)) if column != table.column("year")]
-    table.refuse_repeats(table.years().tolist(), "the year")
-    values = table.amounts(others if len(others) == 1 else [table.column(key)], complete=False)
-    return Matrix(table.label, table.years(), np.array([NO_AGE]), values)
+    table = parse_table(open_source(path, reading, key), reading)
+    year = table.column("year")
+    others = [column for column in range(len(table.names)) if column != year]
+    columns = others if len(others) == 1 else [table.column(key)]
+    years = years_of(table)
+    rows, values = totals(table, years.tolist(), amounts(table, columns, False), "the year", [year, *others])
+    return Matrix(table.label, years[rows], np.array([NO_AGE]), values)
 
 
 def given_spread(rows: Observed, spec: Errors, key: str, place: list[str], sources: Sources) -> np.ndarray:
