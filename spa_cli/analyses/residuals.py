@@ -18,12 +18,7 @@ def linearise_fitted(fit: Fit) -> Linearised:
 
 def leverage(fit: Fit, fitted: Linearised) -> np.ndarray:
     """d log fitted / d log observed, for each observation."""
-    if not len(fit.states):  # all then goes through the parameters, so the diagonal can be formed alone
-        moves = fit.local.response(fit.local.linearise(lambda theta, states, inputs: theta), "log_observed")
-        return np.einsum("ij,ji->i", fitted.in_parameters, moves)
-    parts = lanes.blocks(len(fitted.value), 256)
-    rows = (fit.local.response(Linearised(*(x[part] for x in fitted)), "log_observed")[:, part] for part in parts)
-    return np.concatenate([block.diagonal().copy() for block in rows])  # a view would keep its whole block alive
+    return fit.local.own_response(fitted, "log_observed")
 
 
 def one_step(fit: Fit, fitted: Linearised) -> np.ndarray:

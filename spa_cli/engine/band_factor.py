@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+from scipy import sparse
 from scipy.linalg import lapack
 
 from spa_cli.engine.layout import Factor, usable
@@ -38,6 +39,15 @@ def _as_band(columns: np.ndarray, width: int) -> np.ndarray:
     """A view of (..., block, 2 block) in which row j starts at the diagonal."""
     *outer, down, across = columns.strides
     return as_strided(columns, (*columns.shape[:-1], width), (*outer, down + across, across))
+
+
+def _ends(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last column of each row's entries."""
+    entries = matrix.tocoo()
+    first, last = np.full(matrix.shape[0], matrix.shape[1]), np.full(matrix.shape[0], -1)
+    np.minimum.at(first, entries.row, entries.col.astype(int))
+    np.maximum.at(last, entries.row, entries.col.astype(int))
+    return first, last
 
 
 class BandFactor(Factor):
@@ -74,6 +84,16 @@ class BandFactor(Factor):
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         return self._apply(lapack.dpbtrs, right, lower=1)
+
+    def between(self, left: sparse.csr_array, right: sparse.csr_array) -> np.ndarray:
+        """Rows whose entries lie close together need only the band of the inverse."""
+        _, size, width = self.band.shape
+        (first, last), (other_first, other_last) = _ends(left), _ends(right)
+        far = np.flatnonzero(np.maximum(last - other_first, other_last - first) >= width)
+        half = sparse.dia_array((self.trace_weights()[..., 0].T, -np.arange(width)), shape=(size, size)).tocsr()
+        result = ((left @ (half + half.T)) * right).sum(axis=1)
+        result[far] = super().between(left[far], right[far])
+        return result
 
     def correlate(self, normal: np.ndarray) -> np.ndarray:
         return self._apply(lapack.dtbtrs, normal, uplo="L", trans="T")

@@ -7,31 +7,20 @@ H the joint Hessian in u:
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from spa_cli.engine import lanes
+from spa_cli.engine.differences import jacobian, sparse_jacobian
 from spa_cli.engine.lanes import Inputs
+from spa_cli.engine.layout import Factor
 from spa_cli.engine.objective import Curvature, Objective
 from spa_cli.engine.quadratic import restrict
 
 Quantities = Callable[[np.ndarray, np.ndarray, Inputs], np.ndarray]
 """From parameters, states and inputs to an array with a row for each quantity. It need not be traceable."""
-
-STEP = 1e-6
-
-
-def jacobian(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
-    """Central differences, in lanes, of a function of one array. The result is (outputs, entries of x)."""
-    columns = []
-    for part in lanes.blocks(x.size, 128):
-        width = part.stop - part.start
-        steps = STEP * np.eye(x.size, width, -part.start)
-        shifted = (x.reshape(-1, 1) + np.hstack([steps, -steps])).reshape(*x.shape[:-1], -1)
-        values = lanes.spread(function(shifted), 2 * width)
-        columns.append((values[:, :width] - values[:, width:]) / (2 * STEP))
-    return np.hstack(columns) if columns else np.zeros((len(function(x)), 0))
 
 
 def covariance(hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -43,18 +32,28 @@ def covariance(hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
     return root.T @ root * np.outer(~held, ~held)
 
 
-class Linearised(NamedTuple):
+@dataclass
+class Linearised:
     """Quantities to first order. Each array has a row for each quantity."""
 
     value: np.ndarray
     in_parameters: np.ndarray
-    in_states: np.ndarray
-    solved: np.ndarray
-    """H^-1 g_u"""
+    by_state: sparse.csr_array
+    """g_u"""
+    factor: Factor
 
-    @property
+    @cached_property
+    def in_states(self) -> np.ndarray:
+        return self.by_state.toarray()
+
+    @cached_property
+    def solved(self) -> np.ndarray:
+        """H^-1 g_u"""
+        return self.factor.solve(np.nan_to_num(self.in_states).T[:, None])[:, 0].T
+
+    @cached_property
     def state_variance(self) -> np.ndarray:
-        return np.einsum("ij,ij->i", self.in_states, self.solved)
+        return self.factor.between(self.by_state, self.by_state)
 
 
 class Local:
@@ -76,10 +75,9 @@ class Local:
 
     def linearise(self, quantities: Quantities) -> Linearised:
         in_theta = jacobian(lambda theta: quantities(theta, self.states, self.inputs), self.theta)
-        in_states = jacobian(lambda states: quantities(self.theta, states, self.inputs), self.states)
-        solved = self.factor.solve(np.nan_to_num(in_states).T[:, None])[:, 0].T
+        by_state = sparse_jacobian(lambda states: quantities(self.theta, states, self.inputs), self.states)
         value = quantities(self.theta, self.states, self.inputs)[:, 0]
-        return Linearised(value, in_theta + in_states @ self.curvature.state_slopes, in_states, solved)
+        return Linearised(value, in_theta + by_state @ self.curvature.state_slopes, by_state, self.factor)
 
     def variance(self, g: Linearised) -> np.ndarray:
         return np.einsum("ij,ij->i", g.in_parameters @ self.covariance, g.in_parameters) + g.state_variance
@@ -88,6 +86,15 @@ class Local:
         """How the quantities follow an input through the estimates alone, as (quantities, entries of the input)."""
         mixed = self.objective.mixed(self.theta, self.states, self.inputs, g.solved.T, name)
         return -mixed.reshape(-1, len(g.value)).T - g.in_parameters @ self.covariance @ self.curvature.cross[name].T
+
+    def own_response(self, g: Linearised, name: str) -> np.ndarray:
+        """The diagonal of `response`, for as many quantities as the input has entries."""
+
+        def mixed(vector: np.ndarray) -> np.ndarray:
+            return self.objective.mixed(self.theta, self.states, self.inputs, vector, name)
+
+        through_states = self.factor.between(g.by_state, sparse_jacobian(mixed, np.zeros(self.states.shape)))
+        return -through_states - np.einsum("ij,ij->i", g.in_parameters @ self.covariance, self.curvature.cross[name])
 
     def slopes(self, quantities: Quantities, names: Sequence[str]) -> dict[str, np.ndarray]:
         """The whole derivative of the quantities in each named input."""

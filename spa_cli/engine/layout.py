@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from spa_cli.engine.lanes import Array, Inputs
+from spa_cli.engine.lanes import Array, Inputs, blocks
 from spa_cli.engine.tape import Replay
 
 
@@ -45,6 +46,14 @@ class Factor(ABC):
     @abstractmethod
     def solve(self, right: np.ndarray) -> np.ndarray:
         """H^-1 right, for a right side of shape (states, lanes) or (states, lanes, columns)."""
+
+    def between(self, left: sparse.csr_array, right: sparse.csr_array) -> np.ndarray:
+        """The diagonal of left H^-1 right', in one lane."""
+        result = np.zeros(left.shape[0])
+        for part in blocks(len(result), 256) if left.shape[1] else ():
+            solved = self.solve(np.nan_to_num(right[part].toarray()).T[:, None])[:, 0]
+            result[part] = np.einsum("ij,ji->i", left[part].toarray(), solved)
+        return result
 
     @abstractmethod
     def correlate(self, normal: np.ndarray) -> np.ndarray:
