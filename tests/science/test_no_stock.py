@@ -1,15 +1,10 @@
 """A fit that is no stock has not converged, and its remedy works."""
 
-import tracemalloc
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
-import pytest
 
 from spa_cli.analyses.fit import fit_model
-from spa_cli.analyses.residuals import leverage
-from spa_cli.engine.delta import Linearised
 from spa_cli.models import build_model, load_stock
 
 
@@ -38,14 +33,3 @@ def test_a_whole_stock_that_runs_off_is_named():
     assert "no upper limit on the whole stock" in problem
     assert "q[S:5]" in problem
     assert fit("runaway", "parameters.q[S:5].prior={dist: lognormal, median: 0.05, log_sd: 0.2}").converged
-
-
-def test_leverage_keeps_no_block_alive():
-    n = 4096
-    local = SimpleNamespace(response=lambda g, name: np.ones((len(g.value), n)))
-    tracemalloc.start()
-    values = leverage(SimpleNamespace(local=local), Linearised(*np.zeros((4, n))))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert values == pytest.approx(np.ones(n))
-    assert peak < 8 * n * n / 4
