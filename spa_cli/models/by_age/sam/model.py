@@ -13,7 +13,7 @@ from spa_cli.models.base import AtAge, Prediction, cells
 from spa_cli.models.by_age.catch_at_age import RECENT_YEARS, baranov_share
 from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
-from spa_cli.models.by_age.sam import data, starts
+from spa_cli.models.by_age.sam import data, starts, tables
 from spa_cli.models.by_age.sam.assemble import assemble
 from spa_cli.models.by_age.sam.folder import folder_files
 from spa_cli.models.by_age.sam.indices import Indices
@@ -167,6 +167,12 @@ class Sam(SparseModel, ForecastByAge):
             "numbers": AtAge(grid, history.numbers),
             "fishing_mortality": AtAge(grid, history.fishing),
             "selectivity": AtAge({"age": self.ages}, self._recent(history).selectivity),
+        }
+
+    def tables(self, p: Values, history: History) -> dict[str, pd.DataFrame]:
+        return {
+            "process_residuals": tables.process_residuals(self, p, history),
+            "observation_correlations": tables.observation_correlations(self, p),
         }
 
     def draw_history(self, p: Values, fitted: History, noise: Noise, hold: str) -> tuple[np.ndarray, Inputs]:

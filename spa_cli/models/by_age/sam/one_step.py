@@ -53,7 +53,7 @@ def one_step(
     order = order[np.isin(order, np.flatnonzero(weight > 0))]
     by_year = np.split(order, np.searchsorted(observations.year[order], np.arange(1, years)))
     correlations, place = _correlations(observations, p)
-    root = block_diag(np.diag(process.sd_n(p)[:, 0]), process.f_root(p)[0])
+    root = process.root(p)
     seen, result = _slopes(fitted), np.full(observations.size, np.nan)
 
     mean, covariance = -history.states[history.places.stock[0], 0], FIRST_SD**2 * np.eye(width)

@@ -7,6 +7,7 @@ log F[.,t] ~ multivariate N(log F[.,t-1], sd_f[g] sd_f[h] c[g,h])
 
 import autograd.numpy as anp
 import numpy as np
+from scipy.linalg import block_diag
 
 from spa_cli.engine.lanes import Array, column
 from spa_cli.engine.terms import Pool, Terms
@@ -43,7 +44,9 @@ class Process:
         spawning = (tables.stock_weight * tables.maturity, tables.f_before_spawning, tables.m_before_spawning)
         self.spawners = Totals(places, born, *(table[born] for table in spawning))
 
-        youngest = [ages[np.flatnonzero(places.fished & (places.group == g))[0]] for g in range(self.groups)]
+        self.youngest = youngest = [
+            ages[np.flatnonzero(places.fished & (places.group == g))[0]] for g in range(self.groups)
+        ]
         by_age = dict(zip(sorted(youngest), named_by_first("sd_f", keys.sd_f, sorted(youngest)), strict=True))
         sd_f, sd_n = [by_age[age] for age in youngest], named_by_first("sd_n", keys.sd_n, ages)
         level = {year: sum(year > last for last in keys.breaks) for year in years}
@@ -129,3 +132,7 @@ class Process:
         if self.f_correlation == "compound":
             c, apart = np.maximum(c, -STRONGEST / (self.groups - 1)), np.minimum(apart, 1)
         return self.sd_f(p).T[:, :, None] * np.linalg.cholesky(np.clip(c, -STRONGEST, STRONGEST) ** apart)
+
+    def root(self, p: Values) -> np.ndarray:
+        """That of all of a year's `errors`, in the first lane."""
+        return block_diag(np.diag(self.sd_n(p)[:, 0]), self.f_root(p)[0])
