@@ -10,7 +10,7 @@ from spa_cli.output.figures.cases import CASE, case_sheets, largest_cases, style
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import LAST_YEAR, case_label, family, leading, name_of, omitted
 from spa_cli.output.figures.sheet import Sheet
-from spa_cli.output.figures.style import BLUE, GREY
+from spa_cli.output.figures.style import BLUE, GREY, line, marker
 from spa_cli.output.words import number
 
 INPUTS = {
@@ -47,6 +47,7 @@ def slopes(result: Result, context: Context) -> Iterator[Sheet]:
     noise = table["percent_slope"].abs() < NEGLIGIBLE
     parts, more = _targets(table.assign(percent_slope=table["percent_slope"].mask(noise, 0.0)), context)
     more += " No slope differs from 0." if noise.all() else ""
+    more += f" {result.summary.get('no_drivers') or ''}"
     title = f"Influence of {INPUTS[result.summary['scheme']]}"
     note = "A percent slope of 10 means that a 1% rise in that input raises the target by 0.1%." + more
     yield from case_sheets(parts, "percent_slope", "slopes", title, context, "Percent slope", note)
@@ -75,6 +76,27 @@ def step(result: Result, context: Context) -> Iterator[Sheet]:
     marks.level(axes, 0, vertical=True)
     marks.name_rows(axes, [name_of(x) + ("" if ok else " (failed)") for x, ok in rows["converged"].items()], 2)
     yield sheet
+
+
+def curves(result: Result, context: Context) -> Iterator[Sheet]:
+    if (table := result.tables.get("curve")) is None:
+        return
+    parts, more = _targets(table, context)
+    note = "Refits along each target's own direction. Where they leave the line, the slope no longer holds." + more
+    sheet = Sheet("curves", "Influence curves", context, note, height=1.9)
+    for (_, heading), rows in parts.items():
+        axes = sheet.panel(heading, "Step", "Change (%)", False)
+        marks.level(axes, 0)
+        axes.plot(rows["step"], rows["predicted_percent_change"], "--", color=GREY, linewidth=1, label="Predicted")
+        axes.plot(rows["step"], rows["refit_percent_change"], "o-", color=BLUE, label="Refit")
+    yield sheet
+    if table["likelihood_displacement"].notna().any():
+        note = "How much worse each refit's parameters explain the data as they are, along each target's direction."
+        sheet = Sheet("displacement", "Likelihood displacement", context, note + more, width=7.5)
+        axes = sheet.panel(x="Step", y="Likelihood displacement")
+        for k, ((_, heading), rows) in enumerate(parts.items()):
+            axes.plot(rows["step"], rows["likelihood_displacement"], marker=marker(k), label=heading, **line(k))
+        yield sheet
 
 
 def _failures(result: Result) -> str:

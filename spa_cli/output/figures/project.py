@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from spa_cli.analyses.result import Result
-from spa_cli.output.figures import marks
+from spa_cli.output.accounts.project import scenario_labels
+from spa_cli.output.figures import marks, points
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import literal, main_series, name_of, omitted, with_unit
 from spa_cli.output.figures.sheet import Sheet, pages
@@ -16,7 +17,12 @@ EVENTS = {
     "B_above_present": "Stock above its present size",
     "B_below_0.3_Bmsy": "Stock below 0.3 Bmsy",
     "B_below_0.2_unfished": "Stock below 0.2 of unfished",
-    "H_above_Hmsy": "Fishing above Hmsy",
+    "B_below_Blim": "Stock below Blim",
+    "B_below_Bpa": "Stock below Bpa",
+    "B_below_MSY_Btrigger": "Stock below MSY Btrigger",
+    "H_above_Hmsy": "Fishing above Fmsy",
+    "F_above_Fpa": "Fishing above Fpa",
+    "F_above_Flim": "Fishing above Flim",
     "catch_not_met": "Target not met",
 }
 HISTORY_YEARS = 30
@@ -33,7 +39,7 @@ def _history(context: Context, quantity: str, first_projected: float) -> pd.Data
 
 
 def fans(result: Result, context: Context) -> Iterator[Sheet]:
-    series = result["series"]
+    series, labels = result["series"], scenario_labels(result)
     for name in [*(x for x in main_series(series["quantity"], context) if x != "recruitment"), "catch"]:
         table = marks.rows_of(series, name)
         past = _history(context, name, table["year"].min())
@@ -41,7 +47,7 @@ def fans(result: Result, context: Context) -> Iterator[Sheet]:
         for sheet, own in pages(marks.groups(table, "scenario"), f"projection-{name}", title, context):
             for scenario, rows in own:
                 shared = sheet.panels[0].axes if sheet.panels else None
-                axes = sheet.panel(scenario, y=y, sharey=shared)
+                axes = sheet.panel(labels.get(scenario, scenario), y=y, sharey=shared)
                 if past is not None and len(past):
                     axes.plot(past["year"], past["estimate"], color=INK, linewidth=1.2, label="History")
                     marks.band(axes, past["year"], past["lower"], past["upper"], "95% interval", color=GREY)
@@ -56,20 +62,50 @@ def fans(result: Result, context: Context) -> Iterator[Sheet]:
                     marks.band(axes, rows["year"], rows["q05"], rows["q95"], "90% of draws", alpha=0.15)
                 centres = pd.concat([table["q50"], None if past is None else past["estimate"]])
                 marks.log_if_wide(axes, centres, table["q95"])
+                points.draw_for(axes, points.of_table(result.tables.get("points")), name, context)
             yield sheet
 
 
+def indices(result: Result, context: Context) -> Iterator[Sheet]:
+    """An index by age is summed over its ages."""
+    if (table := result.tables.get("indices")) is None:
+        return
+    labels, fit = scenario_labels(result), context.sibling("fit")
+    note = "The median of what each index is expected to be, without its observation error."
+    note += " Ages are summed." if table["age"].notna().any() else ""
+    for sheet, own in pages(marks.groups(table, "index"), "projection-indices", "Predicted indices", context, note):
+        for name, rows in own:
+            axes = sheet.panel(name, y="Index")
+            if fit is not None:
+                seen = fit["residuals"].query("series == @name")
+                seen = seen[seen["year"] >= seen["year"].max() - HISTORY_YEARS].groupby("year")["observed"].sum()
+                marks.points(axes, seen.index, seen, "Observed", color=GREY, markersize=2.5)
+            for k, (scenario, one) in enumerate(marks.groups(rows, "scenario")[:MOST_STYLES]):
+                total = one.groupby("year")["q50"].sum(min_count=1)
+                style = {"marker": "o" if len(total) == 1 else "", **line(k)}
+                axes.plot(total.index, total, label=literal(labels.get(scenario, scenario)), **style)
+        yield sheet
+
+
+def _event(result: Result, event: str) -> str:
+    """Its heading, which says so if it rests on a proxy."""
+    proxies = [name for name, (_, source) in points.of_table(result.tables.get("points")).items() if source == "proxy"]
+    rests_on = event.replace("Hmsy", "Fmsy").replace("unfished", "Bmsy")
+    return EVENTS.get(event, event) + " (proxy)" * any(rests_on.endswith(name) for name in proxies)
+
+
 def risk_by_year(result: Result, context: Context) -> Iterator[Sheet]:
-    scenarios = result["risk"]["scenario"].unique()
+    scenarios, labels = result["risk"]["scenario"].unique(), scenario_labels(result)
     note = omitted(min(len(scenarios), MOST_STYLES), len(scenarios), "scenarios")
     sheet = Sheet("risk-by-year", "Risk by year", context, note)
     risk = result["risk"]
     # The first year's stock is the present one.
     risk = risk[(risk["event"] != "B_above_present") | (risk["year"] > risk["year"].min())]
     for event, rows in marks.groups(risk, "event"):
-        axes = sheet.panel(EVENTS.get(event, event), **PROBABILITY)
+        axes = sheet.panel(_event(result, event), **PROBABILITY)
         for k, (scenario, own) in enumerate(marks.groups(rows, "scenario")[:MOST_STYLES]):
-            axes.plot(own["year"], own["probability"], marker=marker(k), ms=3, label=literal(scenario), **line(k))
+            label = literal(labels.get(scenario, scenario))
+            axes.plot(own["year"], own["probability"], marker=marker(k), ms=3, label=label, **line(k))
     yield sheet
 
 
@@ -86,10 +122,10 @@ def risk_against_catch(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("risk-against-catch", "Risk against catch", context, note)
     for event, rows in marks.groups(risk, "event"):
         year = rows["year"].max()
-        heading, x = f"{EVENTS.get(event, event)}, {year:.0f}", with_unit("catch", context.units)
+        heading, x = f"{_event(result, event)}, {year:.0f}", with_unit("catch", context.units)
         axes = sheet.panel(heading, x, **PROBABILITY)
         chance = rows[rows["year"] == year].set_index("scenario")["probability"]
         for k, (kind, own) in enumerate(marks.groups(table, "kind")):
-            label = f"{kind} scenarios" if len(own) > 1 else own.index[0]
+            label = f"{kind} scenarios" if len(own) > 1 else scenario_labels(result).get(own.index[0], own.index[0])
             axes.plot(own["catch"], chance[own.index], color=colour(k), marker=marker(k), ms=4.5, label=label)
     yield sheet
