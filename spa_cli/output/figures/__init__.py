@@ -13,12 +13,14 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 from spa_cli.models.base import SCHEMES
 from spa_cli.output.figures import (
+    by_age,
     compare,
     data,
     draws,
     influence,
     intervals,
     kobe,
+    leave_out,
     observed,
     project,
     reliability,
@@ -39,10 +41,12 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
         *(stock.trajectories, status.ratios, kobe.path),
         *(stock.production, stock.stock_and_recruits, stock.selectivity),
         *(data.overview, observed.fitted, observed.residuals, observed.compositions),
+        *(by_age.total_catch, by_age.fishing, by_age.process_residuals),
+        *(by_age.observation_sds, by_age.observation_correlations),
         *(stock.exploitation, stock.process_errors, stock.priors, intervals.regions),
     ),
     **{f"influence/{scheme}": (influence.slopes, influence.curvature, influence.step) for scheme in SCHEMES},
-    "influence/deletion": (influence.changes, influence.against_local, influence.distances),
+    "influence/deletion": (leave_out.runs, influence.changes, influence.against_local, influence.distances),
     "retro": (retro.pattern, retro.by_age),
     "retro/influence": (
         retro.before_and_after,

@@ -96,6 +96,7 @@ def observation_correlations(result: Result, context: Context) -> Iterator[Sheet
             grid = rows.pivot(index="other_age", columns="age", values="correlation").reindex(index=ages, columns=ages)
             edges = np.append(ages, ages[-1] + 1) - 0.5
             axes.pcolormesh(edges, edges, grid, cmap=colormaps["RdBu"], vmin=-1, vmax=1, edgecolors="white", lw=0.5)
+            axes.dataLim.set_points(np.column_stack([ages[[0, -1]]] * 2))  # the panel adds the half cells back
             for age, other, value in rows[["age", "other_age", "correlation"]].to_numpy():
                 if len(ages) <= MOST_WRITTEN and np.isfinite(value):
                     ink = "white" if abs(value) > 0.6 else INK
