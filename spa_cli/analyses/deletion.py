@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from spa_cli.analyses.advice.adviser import Adviser
 from spa_cli.analyses.fit import Fit, confirm
 from spa_cli.analyses.influence import long_table, percent, slopes_by_case
 from spa_cli.analyses.perturbations import group_cells
-from spa_cli.analyses.refit import chunks_of, refit
+from spa_cli.analyses.refit import chunks_of, refit, refitted_values
 from spa_cli.analyses.residuals import leverage, linearise_fitted
 from spa_cli.analyses.result import Result
 from spa_cli.analyses.search import Optima
@@ -46,8 +47,8 @@ def _distances(fit: Fit, found: Optima, changes: Inputs, chunk: range) -> dict[s
     }
 
 
-def _delete(shared: tuple[Targets, np.ndarray], chunk: range) -> dict[str, np.ndarray]:
-    targets, case = shared
+def _delete(shared: tuple[Targets, np.ndarray, str], chunk: range) -> dict[str, np.ndarray]:
+    targets, case, by = shared
     fit = targets.fit
     changes = fit.model.without(case[:, None] == np.array(chunk))
     found = refit(fit, changes)
@@ -55,7 +56,15 @@ def _delete(shared: tuple[Targets, np.ndarray], chunk: range) -> dict[str, np.nd
         distances = _distances(fit, found, changes, chunk)
     else:
         distances = dict.fromkeys((*DISTANCES, "sd"), np.full(len(chunk), np.nan))
-    return {"values": targets.refitted(found, changes), "converged": found.converged, **distances}
+    whole = {"quantities": refitted_values(fit, found, changes)} if by == "index" else {}
+    return {"values": targets.refitted(found, changes), "converged": found.converged, **distances, **whole}
+
+
+def _leave_out_runs(fit: Fit, names: pd.Series, values: np.ndarray) -> pd.DataFrame:
+    """Every yearly series without each index."""
+    table = fit.model.quantities.table
+    runs = pd.concat(table.assign(index=name, estimate=own) for name, own in zip(names, values.T, strict=True))
+    return runs.loc[runs["kind"] == "series", ["index", "quantity", "year", "estimate"]].reset_index(drop=True)
 
 
 def _residual_measures(fit: Fit, sd_without: np.ndarray, by: str) -> dict[str, np.ndarray]:
@@ -99,7 +108,7 @@ def deletion(
     if len(np.unique(case[: model.n_index])) == len(cases) == 1:
         raise InputError(f"--by {by}: there is only one {by} to delete, and no fit without it. Choose another --by.")
     chunks, sizes = chunks_of(fit, len(cases))
-    pieces = list(workers.map(_delete, (targets, case), chunks, "Deleting cases", sizes))
+    pieces = list(workers.map(_delete, (targets, case, by), chunks, "Deleting cases", sizes))
     found = {name: np.concatenate([piece[name] for piece in pieces], axis=-1) for name in pieces[0]}
     estimate = targets.estimate[:, None]
     change = percent(found["values"] - estimate, estimate)
@@ -131,6 +140,8 @@ def deletion(
             **measures,
         ),
     }
+    if by == "index":
+        tables["series"] = _leave_out_runs(fit, cases["index"], found["quantities"])
     failed = int((~found["converged"]).sum())
     notes = list(targets.notes)
     if failed:
