@@ -18,5 +18,8 @@ class WithoutLikelihood(Local):
             return np.full((len(g.value), self.inputs[name].size), np.nan)
         return self._smooth.response(g, name)
 
+    def own_response(self, g: Linearised, name: str) -> np.ndarray:
+        return np.full(len(g.value), np.nan) if self._smooth is None else self._smooth.own_response(g, name)
+
     def largest_curvature(self, cross: np.ndarray) -> tuple[float, np.ndarray]:
         return np.nan, np.full(len(cross), np.nan)
