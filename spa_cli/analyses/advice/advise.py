@@ -119,9 +119,11 @@ def advise(fit: Fit, question: Question, checks: pd.DataFrame, retro: Result | N
             of_pattern = [("no_peels", np.nan, "No peels were fitted, so a retrospective pattern would go unseen.")]
     ruling, stock, basis = adviser.ruling, adviser.ruling.outlook.stock, CAPPED if adviser.capped else RULE
     options = options_table(adviser, adjusted)
+    row, history = options.set_index("basis").loc[basis], _history(adviser)
     said = [
         *(of_pattern if retro else ()),
-        *caveats.of_advice(adviser, options.set_index("basis").loc[basis]),
+        *caveats.of_advice(adviser, row),
+        *caveats.of_forecast(adviser, row, history),
         *caveats.of_points(ruling.points),
         *ruling.caveats,
         *caveats.failed_checks(checks),
@@ -139,8 +141,8 @@ def advise(fit: Fit, question: Question, checks: pd.DataFrame, retro: Result | N
         "caveats": pd.DataFrame(said, columns=caveats.COLUMNS),
         "drivers": drivers,
         "status": _status(adviser),
-        "history": _history(adviser),
-        **{name: table for name, table in own.items() if name == "production_curve"},
+        "history": history,
+        **{name: table for name, table in own.items() if name in ("production_curve", "equilibrium")},
         **ruling.tables,
     }
     summary = {

@@ -16,6 +16,8 @@ from spa_cli.stock.files import listing
 Caveat = tuple[str, float, str]
 COLUMNS = ["caveat", "value", "text"]
 Z90 = 1.6448536269514722
+WIDE = 1.5
+"""Two numbers that differ by this factor differ enough to mention."""
 MISFITS = {
     "bias": "lie to one side of 0",
     "runs": "are correlated from year to year",
@@ -72,12 +74,30 @@ def of_advice(adviser: Adviser, advised: pd.Series) -> Iterator[Caveat]:
         year = stock.years[np.nanargmax(stock.catch)]
         text = f"The advice is above every past catch. The largest was {_number(largest)}, in {year}."
         yield "above_every_catch", largest, text
+    if "MSY" in adviser.model.quantities.derived and adviser.catch > WIDE * (msy := adviser.fit.estimate("MSY")):
+        text = f"The advice is well above MSY, {_number(msy)}. It fishes down a large stock, and cannot be kept up."
+        yield "above_MSY", msy, text
     if adviser.capped:
         yield "capped", ruling.catch, f"The cap on change holds. The rule alone gives {_number(ruling.catch)}."
     if "Blim" in ruling.points and adviser.catch > 0:
         rate, blim = np.full(1, advised["rate"]), ruling.points["Blim"].value[0]
         if (left := float(ruling.outlook.size_left(rate)[0])) < blim * (1 - 1e-9):
             yield "below_Blim", left, f"This catch leaves the stock at {_number(left)}, under Blim, {_number(blim)}."
+
+
+def of_forecast(adviser: Adviser, advised: pd.Series, history: pd.DataFrame) -> Iterator[Caveat]:
+    """Where the way to the advice year leaves what has been seen."""
+    interim, last = adviser.ruling.interim, history.iloc[-1]
+    by_rate = interim and adviser.options.interim_catch is None and last["catch"] > 0
+    if by_rate and not 1 / WIDE < (times := interim[0].catch / last["catch"]) < WIDE:
+        text = (
+            f"The interim rate implies a catch of {_number(interim[0].catch)} in {interim[0].year}, {times:.2g} "
+            "times the last one. If you expect another, give --interim-catch."
+        )
+        yield "interim", times, text
+    if (times := advised["size"] / history["size"].max()) > WIDE:
+        name, year = adviser.model.size_name, adviser.question.year
+        yield "above_every_size", times, f"The {name} forecast for {year} is {times:.2g} times the largest on record."
 
 
 def of_pattern(fit: Fit, rho: dict[str, float], peels: int) -> Iterator[Caveat]:
