@@ -1,6 +1,6 @@
 """How often each residual test, and the contrast test, fails on data from the model, and with a planted fault.
 
-    python -m benchmarks.false_alarms [--replicates 400] [--jobs 2] [CASE ...]
+python -m benchmarks.false_alarms [--replicates 400] [--jobs 2] [CASE ...]
 """
 
 import argparse

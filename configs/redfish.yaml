@@ -7,7 +7,9 @@ data:
   indices: ../data/redfish/indices.csv
 model:
   type: state_space
+  # intervals: small_sample
 parameters:
+  # sd_process: {penalty: 3}    # these two lines widen the intervals to nearer their stated 95%
   r:
     prior: {dist: lognormal, median: 0.23, log_sd: 0.3}
   P0:

@@ -7,7 +7,9 @@ data:
   indices: ../data/yellowtail/indices.csv
 model:
   type: state_space
+  # intervals: small_sample
 parameters:
+  # sd_process: {penalty: 3}    # with these two lines the 95% intervals cover about 95% of the time, and not 80%
   r:
     prior: {dist: lognormal, median: 0.3, log_sd: 0.6}
   P0:

@@ -116,8 +116,9 @@ def _correlations(fit: Fit) -> Iterator[Check]:
     aside = np.outer(q | scale, q | scale) | np.outer(q, power) | np.outer(power, q) | np.outer(known, known)
     with np.errstate(all="ignore"):
         sizes = np.nan_to_num(np.abs(np.triu(covariance / np.outer(errors, errors), 1))) * ~aside
-    first, second = (free[k].name for k in np.unravel_index(sizes.argmax(), sizes.shape))
-    advice = f"The data hardly tell {first} and {second} apart. Rely on neither alone, or give one a prior."
+    first, second = (free[k] for k in np.unravel_index(sizes.argmax(), sizes.shape))
+    remedy = "fix one, or narrow its prior" if first.prior and second.prior else "give one a prior"
+    advice = f"The data hardly tell {first.name} and {second.name} apart. Rely on neither alone, or {remedy}."
     yield check("correlations_below_0.95", sizes.max() <= 0.95, sizes.max(), advice)
 
 

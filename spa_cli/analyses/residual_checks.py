@@ -38,9 +38,8 @@ def runs_test(x: np.ndarray) -> float:
 def autocorrelations(x: np.ndarray, lags: int = 0) -> np.ndarray:
     """At that many lags, or else at up to four."""
     centred = x - x.mean()
-    return np.array([centred[k:] @ centred[:-k] for k in range(1, (lags or min(4, len(x) // 3)) + 1)]) / (
-        centred @ centred
-    )
+    products = [centred[k:] @ centred[:-k] for k in range(1, (lags or min(4, len(x) // 3)) + 1)]
+    return np.array(products) / (centred @ centred)
 
 
 def ljung_box_test(x: np.ndarray, fitted: int = 0) -> float:
@@ -161,6 +160,8 @@ def _spread_advice(residuals: _Residuals, rows: np.ndarray, wide: bool, shared: 
         remedy = "Use `index_sd: per_index`"
     elif choice:
         remedy = "Give that age a `weight` of its own" + (", or leave it out of `ages`" if wide else "")
+    elif not is_index and "sample_size" in residuals.keys:
+        remedy = "Try another `catch_likelihood`, with a `sample_size`, under which rare ages are less precise"
     else:
         remedy = "Give them an sd of their own, if the model has a setting for that"
     return f"These residuals scatter {way} than the others that share their sd, so the fit heeds them {heed}. {remedy}."
