@@ -17,10 +17,10 @@ _LARGEST_M = 5
 def doubts_about(stock: Stock, labels: dict[str, str], reading: Reading) -> tuple[Doubt, ...]:
     """One for each data key. `labels` are the files of the data keys."""
     found = list(reading.suspicions)
-    if stock.at_age is not None:
+    if (tables := stock.all_tables_by_age()) is not None:
         found += [
             Suspicion(key, labels.get(key, f"data.{key}"), problem, _cells(stock, values, marked))
-            for key, values, marked, problem in _between_tables(stock.at_age)
+            for key, values, marked, problem in _between_tables(tables)
         ]
     if (biology := stock.biology) is not None:
         ages = biology["age"][(biology["maturity"] > 0) & (biology[["weight_female", "weight_male"]] == 0).any(axis=1)]
@@ -49,10 +49,12 @@ def _use(stock: Stock, reading: Reading) -> Callable[[str, Cell], bool]:
     surveyed = (
         reading.years if stock.config.declaration.indices_beyond_catch else range(first, last + 1 + reading.by_age)
     )
+    tables = stock.all_tables_by_age()
+    last_table = last if tables is None else first + len(tables.catch) - 1
 
     def in_use(table: str, cell: Cell) -> bool:
         if table != "indices":
-            return cell.year is None or first <= cell.year <= last
+            return cell.year is None or first <= cell.year <= (last if table.startswith("catch") else last_table)
         if (cell.year is not None and cell.year not in surveyed) or folded(cell.series or "") in off:
             return False
         return cell.age is None or min(cell.age, reading.plus_age or cell.age) in ages.get(cell.series, ())
@@ -62,7 +64,7 @@ def _use(stock: Stock, reading: Reading) -> Callable[[str, Cell], bool]:
 
 def _cells(stock: Stock, values: np.ndarray, marked: np.ndarray) -> list[Cell]:
     assert stock.at_age is not None
-    return [Cell(values[y, a], int(stock.years[y]), int(stock.at_age.ages[a])) for y, a in np.argwhere(marked)]
+    return [Cell(values[y, a], int(stock.years[0] + y), int(stock.at_age.ages[a])) for y, a in np.argwhere(marked)]
 
 
 def _between_tables(data: AtAge) -> Iterator[tuple[str, np.ndarray, np.ndarray, str]]:
@@ -101,6 +103,7 @@ def _between_tables(data: AtAge) -> Iterator[tuple[str, np.ndarray, np.ndarray, 
             "the catch rises with age in nearly every year, as weights do. Check that this is the file of numbers.",
         )
     sums = np.nansum(data.catch, axis=1)
+    sums = sums[sums > 0]
     if any(np.allclose(sums, whole, rtol=0.02) for whole in (1, 100)):
         yield (
             "catch_at_age",

@@ -12,7 +12,7 @@ from spa_cli.stock.config.declaration import Declarations
 from spa_cli.stock.config.resolve import Origins, own_files, require_files, resolve_config
 from spa_cli.stock.config.schema import Config
 from spa_cli.stock.doubts import doubts_about
-from spa_cli.stock.files import Reading, counted, listing
+from spa_cli.stock.files import Cell, Reading, counted, listing
 from spa_cli.stock.formats.lowestoft_set import set_files
 from spa_cli.stock.peel import cut_observations
 from spa_cli.stock.selection import Selection, check_spreads, index_frame, match_name
@@ -148,8 +148,13 @@ def index_table(data: DataSpec, catches: dict[int, float], reading: Reading) -> 
         return read_indices(data.indices, catches, reading)
     if not effort:
         return []
-    values = np.array(
-        [catches.get(year, np.nan) / spent if spent > 1e-100 else np.nan for year, spent in effort.items()]
+    caught, spent = np.array([catches.get(year, np.nan) for year in effort]), np.array(list(effort.values()))
+    values = caught / np.where(spent > 1e-100, spent, np.nan)
+    reading.suspect(
+        "effort",
+        str(data.effort),
+        "there is effort but no catch, or catch but no effort, in {cells}, so the index has no value then. Check both.",
+        [Cell(np.nan, year) for year in np.array(list(effort))[(caught * spent == 0) & (caught + spent > 0)].tolist()],
     )
     reading.note(f"The index {EFFORT_INDEX} is the catch over the effort.")
     return [Observed(EFFORT_INDEX, np.array(list(effort)), np.full(len(effort), NO_AGE), values, values * np.nan)]

@@ -86,6 +86,10 @@ class Stock:
     files: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of every config and table that was read, by absolute path."""
 
+    def all_tables_by_age(self) -> AtAge | None:
+        """From the first year to the last that the model uses. In a model's subclass that may be after `years`."""
+        return self.at_age
+
     def own_tables(self) -> dict[str, str]:
         """For a model's subclass that holds more than these fields: what `stock_files` gives in their place."""
         return {}

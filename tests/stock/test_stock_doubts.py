@@ -81,3 +81,14 @@ def test_a_collapse_and_a_closure_pass(folder):
 def test_values_that_are_not_used_raise_no_doubt(folder):
     files = {"catch": text(NUMBERS[:, 0], "catch"), "indices": text([9999, *WEIGHTS[1:, 0]], "survey")}
     assert folder.load(**files).doubts and not folder.load("data.first_year=2002", **files).doubts
+
+
+def test_effort_without_catch_is_named(folder):
+    config = "data: {catch: catch.csv, effort: effort.csv}\nmodel: {type: production}"
+    (doubt,) = folder.load(stock=config, effort="year,effort\n2001,5\n2002,6\n2003,7\n2004,8\n").doubts
+    assert "in 2003," in doubt.text
+
+
+def test_a_code_among_sample_sizes(folder):
+    samples = folder.clean("age_structured", "compositions.csv").replace(",5,", ",9999,")
+    assert "catch in 2005 (9999)" in folder.load(kind="age_structured", compositions=samples).doubts[0].text

@@ -1,4 +1,4 @@
-"""The tables of the age_structured model: biology by age, and age compositions."""
+"""The tables of a model by sex: biology by age, and age compositions."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from spa_cli.stock.files import Cell, Reading, listing, quoted, spans
 from spa_cli.stock.selection import match_name
 from spa_cli.stock.tables.dates import years_of
 from spa_cli.stock.tables.header import read_table
-from spa_cli.stock.tables.plausible import odd_among_ages
+from spa_cli.stock.tables.plausible import check_values, odd_among_ages
 from spa_cli.stock.tables.rows import refuse_repeats
 from spa_cli.stock.tables.table import Table
 from spa_cli.stock.tables.values import amounts
@@ -61,6 +61,9 @@ def read_compositions(
     table.refuse(shares > 1, columns, "is above 1. Give shares, not counts or percentages.")
     order = ["catch", *used, *unused]
     samples = _samples(table, keys, order)
+    for name in order:
+        if own := {year: pair[0] for (series, year), pair in samples.items() if series == name}:
+            check_values(table.role, table.label, np.array([*own]), sizes[[*own.values()]], reading, series=name)
     kept, left_out = [], []
     for (name, year), pair in sorted(samples.items(), key=lambda item: (order.index(item[0][0]), item[0][1])):
         total = shares[pair].sum()

@@ -64,8 +64,8 @@ def _classes(table: Table, by_age: bool) -> tuple[list[tuple], list[float]]:
     years, values = years_of(table), amounts(table, columns)
     parts = [years, values[:, 0], *(table.whole_numbers(column, limits.OLDEST_AGE) for column in ages)]
     keys = list(zip(*(part.tolist() for part in parts), strict=True))
+    check_units(table, years, columns)
     rows, numbers = totals(
         table, keys, values[:, 1:], f"the year{', length and age' if by_age else ' and length'}", used
     )
-    check_units(table, years, columns)
     return [keys[row] for row in rows], numbers[:, 0].tolist()

@@ -23,7 +23,7 @@ _UNIT = (
 )
 _SLIP = "a value is far from all its neighbours: {cells}. Check it for a slip or another unit."
 _ONE_AGE = "one age is far from the rest, as if in another unit: {cells}. Check it, and put all ages in one unit."
-LEAST_STEP = {"catch": 200, "effort": 200, "catch_at_age": 50, "indices": 40}
+LEAST_STEP = {"catch": 200, "effort": 200, "catch_at_age": 50, "indices": 40, "compositions": 200}
 """The least factor between two years that passes for a change of unit. A catch may fall a hundredfold in a closure."""
 _LEAST_STEP_IN_BIOLOGY = 6
 _LEAST_SPIKE = 300
@@ -40,9 +40,12 @@ def check_values(
     ages: np.ndarray | None = None,
     series: str | None = None,
 ) -> None:
-    """Records what is implausible among the years that the config keeps. `values` has a row for each of `years`."""
+    """Records what is implausible among the years that the config keeps. `values` has a row for each of `years`.
+
+    By age, a survey and the biology that it needs may run a year past the cut.
+    """
     order = np.argsort(years)
-    order = order[(years[order] >= reading.years.start) & (years[order] < reading.years.stop)]
+    order = order[(years[order] >= reading.years.start) & (years[order] < reading.years.stop + reading.by_age)]
     years, values = years[order], values.reshape(len(values), -1)[order]
     for problem, marked in _findings(role, np.where(values > 0, values, np.nan), ages is not None):
         cells = [
