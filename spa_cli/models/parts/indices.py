@@ -40,6 +40,8 @@ class IndexModel:
         self.lowered = lowered
         self.names = list(stock.series)
         self.q_names = list(dict.fromkeys(catchability_names(stock.indices)))
+        self.borrowed: set[str] = set()
+        """The members of q that are those of another age, so that their residuals need not centre on 0."""
         self.powered = [name for name, series in stock.series.items() if series.power]
         self.series = pd.Index(self.names).get_indexer(self.rows["index"])
         self.group = pd.Index(self.q_names).get_indexer(catchability_names(self.rows))

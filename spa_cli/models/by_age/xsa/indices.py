@@ -30,6 +30,7 @@ class TunedIndices(IndexModel):
         lenders = self.groups.assign(age=age if q_age is None else np.minimum(age, q_age))
         self.lender = pd.Index(self.q_names).get_indexer(catchability_names(lenders))
         """For each group, the one whose q it takes; -1 if there is none."""
+        self.borrowed = {name for k, name in enumerate(self.q_names) if self.lender[k] != k}
         self.has_power = age <= (-1 if power_age is None else power_age)
         self._power_place = (np.cumsum(self.has_power) * self.has_power)[self.group]
 

@@ -1,5 +1,6 @@
 """Extended survivors analysis as a model. Its estimate is the fixed point of a pass, and has no likelihood."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -50,6 +51,12 @@ class Xsa(CatchAtAgeModel):
             *("indices.power", "indices.kind"),
         ),
         likelihood=False,
+        refuses={
+            **dict.fromkeys(
+                ("profile", "mcmc", "simulate"), "it has no likelihood. Use `spa boot` for its uncertainty"
+            ),
+            "jitter": "it has no likelihood to search, and its passes always start from the catches",
+        },
     )
     settings: XsaSettings
     indices: TunedIndices
@@ -193,6 +200,18 @@ class Xsa(CatchAtAgeModel):
             f"{what}. Strengthen the shrinkage with a smaller model.f_shrinkage.se, or lower model.q_age or "
             "model.power_age. To reproduce a run that stopped after a set number of passes, give model.iterations."
         )
+
+    def own_checks(self, estimate: Callable[[str], float]) -> Iterator[tuple[str, bool, float, str]]:
+        if self.settings.iterations:
+            move = self._largest_move()[1]
+            advice = "The survivors still move, so they depend on the start. Remove model.iterations, or raise it."
+            yield "passes_settled", move <= STILL, move, advice
+        if powers := {p.name: estimate(p.name) for p in self.parameters.families.get("power", [])}:
+            advice = (
+                f"{listing(name for name, x in powers.items() if x <= 0)}: the index falls as the year class grows, "
+                "so a high value lowers the survivors. Lower model.power_age, or leave that age out of the index."
+            )
+            yield "powers_above_0", min(powers.values()) > 0, min(powers.values()), advice
 
     def summary(self) -> dict[str, Any]:
         return {"iterations": int(self.objective.run.passes[0]), "largest_move": self._largest_move()[1]}
