@@ -28,6 +28,7 @@ from spa_cli.output.figures import (
     status,
     stock,
     style,
+    survivors,
 )
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.sheet import Sheet
@@ -42,7 +43,7 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
         *(stock.production, stock.stock_and_recruits, stock.selectivity),
         *(data.overview, observed.fitted, observed.residuals, observed.compositions),
         *(by_age.total_catch, by_age.fishing, by_age.process_residuals),
-        *(by_age.observation_sds, by_age.observation_correlations),
+        *(by_age.observation_sds, by_age.observation_correlations, survivors.by_source),
         *(stock.exploitation, stock.process_errors, stock.priors, intervals.regions),
     ),
     **{f"influence/{scheme}": (influence.slopes, influence.curvature, influence.step) for scheme in SCHEMES},

@@ -19,7 +19,11 @@ LARGEST_LINEAR_SD = 0.6
 
 
 def _against_fitted(table: pd.DataFrame, name: str, title: str, y: str, context: Context) -> Iterator[Sheet]:
-    is_noisy = table["sd"].median() > LARGEST_LINEAR_SD
+    if "upper" not in table:  # as stored by an earlier release
+        spread = np.exp(Z95 * table["sd"])
+        table = table.assign(lower=table["fitted"] / spread, upper=table["fitted"] * spread)
+    log_sd = np.log(table["upper"] / table["fitted"]) / Z95
+    table, is_noisy = table.assign(upper=table["upper"].where(log_sd < 10)), log_sd.median() > LARGEST_LINEAR_SD
     for sheet, own in pages(marks.groups(table, ["series", "age"]), name, title, context, same_years=False):
         for (series, age), unsorted in own:
             axes, rows = sheet.panel(case_label(series, age=age), y=y), unsorted.sort_values("year")
@@ -27,10 +31,8 @@ def _against_fitted(table: pd.DataFrame, name: str, title: str, y: str, context:
             marks.points(axes, used["year"], used["observed"], "Observed", color=INK, markersize=2.8, zorder=3)
             marks.points(axes, left_out["year"], left_out["observed"], "Observed, weight 0", color=RED, marker="x")
             axes.plot(rows["year"], rows["fitted"], color=BLUE, label="Fitted", marker="_" if len(rows) == 1 else "")
-            spread = np.exp(Z95 * rows["sd"].where(rows["sd"] < 10))
-            upper = rows["fitted"] * spread
-            marks.band(axes, rows["year"], rows["fitted"] / spread, upper, "95% range of an observation")
-            marks.log_if_wide(axes, rows["fitted"], upper)
+            marks.band(axes, rows["year"], rows["lower"], rows["upper"], "95% range of an observation")
+            marks.log_if_wide(axes, rows["fitted"], rows["upper"])
             if is_noisy:
                 axes.set_yscale("log")
         yield sheet
