@@ -66,7 +66,7 @@ def _within_bounds(fit: Fit, rows: np.ndarray, g: Linearised, ends: np.ndarray, 
     """A quantity that follows from one parameter alone, such as the parameter itself, stops where that does."""
     parameters = fit.model.parameters
     step = reach * np.sqrt(np.diag(fit.local.covariance))
-    alone = ((g.in_parameters[:, ~fit.held] != 0).sum(axis=1) == 1) & ~g.in_states.any(axis=1)
+    alone = ((g.in_parameters[:, ~fit.held] != 0).sum(axis=1) == 1) & (np.diff(g.by_state.indptr) == 0)
     for side, bound in ((-1, parameters.lower[:, 0]), (1, parameters.upper[:, 0])):
         for k in np.flatnonzero(side * (bound - fit.theta[:, 0]) < step):
             theta = np.where(np.arange(len(bound)) == k, bound, fit.theta[:, 0])[:, None]
