@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.intervals import Z95
 from spa_cli.analyses.search import residuals
 from spa_cli.engine import lanes
 from spa_cli.engine.delta import Linearised
@@ -57,6 +58,7 @@ def residual_table(fit: Fit) -> pd.DataFrame:
     model, fitted = fit.model, linearise_fitted(fit)
     residual, sd = (x[:, 0] for x in residuals(model, fit.theta, fit.states, fit.inputs))
     with np.errstate(all="ignore"):
+        lower, upper = np.exp(model.log_observed(fitted.value[:, None], sd[:, None] * [-Z95, Z95])).T
         return model.observations.rename(columns={"index": "series", "value": "observed"}).assign(
             fitted=np.exp(fitted.value),
             residual=residual,
@@ -65,4 +67,6 @@ def residual_table(fit: Fit) -> pd.DataFrame:
             one_step=one_step(fit, fitted) if fit.converged and len(fit.states) else np.nan,
             sd=sd,
             weight=model.observation_weights(fit.inputs)[:, 0],
+            lower=lower,
+            upper=upper,
         )
