@@ -128,6 +128,8 @@ def _pattern_tests(residuals: _Residuals, name: str, rows: np.ndarray) -> Iterat
         p_values = {test: p for test, p in {"bias": bias_test(x), **p_values}.items() if test in model.residual_tests}
     elif model.likelihood and residuals.has_fixed_q(name) and (left := residuals.bias_left(rows)) > LEVEL:
         p_values = {"bias": bias_test(x, 1.0 if residuals.one_step else left), **p_values}
+    elif name in model.indices.borrowed:  # the lender's q has an error of about the same size
+        p_values = {"bias": bias_test(x, 2.0), **p_values}
     heavier = "index_likelihood" in residuals.keys and model.indices.df is None
     advice = {
         "bias": "The residuals do not centre on 0. Check any fixed q, and look for a conflict with other series.",
@@ -136,6 +138,10 @@ def _pattern_tests(residuals: _Residuals, name: str, rows: np.ndarray) -> Iterat
         "shapiro_wilk": "The residuals are not normal. Look for outliers"
         + (", or try `index_likelihood: student_t`." if heavier else " with `spa influence --scheme deletion`."),
     }
+    if name in model.indices.borrowed:
+        advice["bias"] = (
+            "The residuals do not centre on 0, so this age seems to need a q of its own. Raise model.q_age."
+        )
     if not is_index:
         advice |= {
             "bias": "The catches lie mostly on one side of their predictions, as when fishing has a trend.",

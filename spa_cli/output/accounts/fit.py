@@ -54,6 +54,10 @@ def account(result: Result, about: About) -> Account:
     yield _filled(estimates[~crowded])
     if crowded.any():
         yield f"See estimates.csv for {', '.join(family[crowded].unique())}."
+    if (sources := result.tables.get("survivors")) is not None:
+        shares = sources.pivot(index="age", columns="source", values="share")[sources["source"].unique()]
+        yield f"Each source's weight in the survivors, after {summary['iterations']} passes:"
+        yield (100 * shares).round(1).add_suffix(" %").reset_index()
     series = result["series"]
     yield _filled(series[series["year"] == summary["last_year"]])
     yield from checks(result["checks"])
