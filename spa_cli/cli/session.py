@@ -214,6 +214,7 @@ class Session(Work):
             kind.size_name,
             kind.key_quantities,
             lambda name: self.directory.read(name, self.fit_id),
+            config.reference_points,
         )
         try:
             return draw_figures(folder, result, context)
