@@ -29,6 +29,7 @@ def assessment(fitted_once):
         ("mcmc", {"draws": 8, "thin": 1}, "mcmc --draws 8 --thin 1", "mcmc", "draws"),
         ("jitter", {"starts": 2}, "jitter --starts 2", "jitter", "optima"),
         ("simulate", {"replicates": 2}, "simulate --replicates 2", "simulate", "summary"),
+        ("advise", {"peels": 1, "catch": [500]}, "advise --peels 1 --catch 500", "advise", "options"),
         (
             "project",
             {"catch": np.array([0, 9]), "years": 1},

@@ -9,13 +9,8 @@ import pandas as pd
 import pytest
 from cli_helpers import ROOT, spa
 
-SIZES = {
-    "production": "biomass",
-    "state_space": "biomass",
-    "vpa": "ssb",
-    "separable": "ssb",
-    "age_structured": "ssb",
-}
+from spa_cli.models import MODELS
+
 SMALL_AGE_STRUCTURED = """
 data: {first_year: 2017}
 parameters:
@@ -24,6 +19,11 @@ parameters:
   sel_width: {fixed: 3.6}
   q: {fixed: 0.4}
 """
+SMALL = {
+    "age_structured": SMALL_AGE_STRUCTURED,
+    "sam": "data: {first_year: 2012}\n",
+    "spict": "model: {steps_per_year: 2}\ndata: {first_year: 2005}\n",
+}
 SLOPES = {
     "slopes.csv": "target index year age slope percent_slope direction",
     "summary.csv": "target estimate max_slope max_percent_slope mean_abs_percent_slope",
@@ -41,7 +41,7 @@ COMMANDS = {
         "fit",
         {
             "summary.json": "objective converged max_gradient n_index n_parameters rss mse aic",
-            "estimates.csv": "quantity estimate se lower upper status",
+            "estimates.csv": "quantity estimate se lower upper status unit",
             "series.csv": "quantity year estimate se lower upper",
             "at_age.csv": "quantity year age sex estimate se",
             "residuals.csv": "series year age observed fitted residual standardised leverage one_step",
@@ -58,7 +58,8 @@ COMMANDS = {
         {
             "changes.csv": "target index year age estimate percent_change converged",
             "summary.csv": "target mean_abs_percent_change correlation_with_local",
-            "cases.csv": "index year age likelihood_distance cooks_distance welsch_distance covariance_ratio",
+            "cases.csv": "index year age likelihood_distance cooks_distance welsch_distance covariance_ratio "
+            "studentised welsch_kuh_distance modified_cooks_distance",
         },
     ),
     "retro --peels 1 --influence --scheme catch --step 0.01": (
@@ -67,7 +68,7 @@ COMMANDS = {
             "rho.csv": "quantity rho rho_sum peels",
             "series.csv": "peel quantity year estimate converged",
             "influence/summary.csv": "quantity scheme rho max_slope max_percent_slope h_max step rho_after "
-            "mse_before mse_after",
+            "mse_before mse_after mean_abs_error_after last_estimate_after oldest_age_share",
             "influence/slopes.csv": "quantity scheme index year age slope direction",
         },
     ),
@@ -80,18 +81,34 @@ COMMANDS = {
     "mcmc --draws 8 --chains 2 --thin 1": ("mcmc", {"quantiles.csv": f"{QUANTILES} rhat ess", "draws.csv": "draw"}),
     "jitter --starts 2": ("jitter", {"optima.csv": "objective count"}),
     "simulate --replicates 2": ("simulate", {"summary.csv": "quantity truth bias coverage"}),
+    "advise --peels 1": (
+        "advise",
+        {
+            "summary.json": "advice_year advised_catch basis",
+            "options.csv": "basis catch rate size size_next size_change advice_change",
+            "basis.csv": "quantity year value source",
+            "caveats.csv": "caveat value text",
+            "drivers.csv": "scheme index year age percent_slope",
+        },
+    ),
     "project --years 2 --draws 20 --catch 0 --catch 1e9 --rule ices": ("project", PROJECTION),
     "project --years 2 --uncertainty none --f 0.2": ("project", PROJECTION),
 }
-ONLY_FOR = {"mortality": ("vpa", "separable", "age_structured"), "--f": ("vpa", "separable")}
+REFUSED = {
+    "mortality": ("production", "state_space", "spict"),
+    "--f": ("production", "state_space", "age_structured"),
+    "profile": ("xsa",),
+    "mcmc": ("xsa",),
+    "jitter": ("xsa",),
+    "simulate": ("xsa",),
+}
 
 
-@pytest.fixture(scope="module", params=SIZES)
+@pytest.fixture(scope="module", params=MODELS)
 def model(request, tmp_path_factory):
     with contextlib.chdir(tmp_path_factory.mktemp(request.param)):
         spa(f"init --model {request.param}")
-        changes = SMALL_AGE_STRUCTURED if request.param == "age_structured" else ""
-        Path("small.yaml").write_text(f"extends: stock.yaml\n{changes}")
+        Path("small.yaml").write_text(f"extends: stock.yaml\n{SMALL.get(request.param, '')}")
         yield request.param
 
 
@@ -102,9 +119,9 @@ def columns(path):
 @pytest.mark.parametrize("line", COMMANDS)
 def test_command_works_or_refuses(model, line):
     folder, files = COMMANDS[line]
-    command = f"{line.format(size=SIZES[model])} small.yaml"
-    if any(word in line.split() and model not in models for word, models in ONLY_FOR.items()):
-        assert f"the {model} model" in spa(command, code=2).stderr
+    command = f"{line.format(size=MODELS[model].size_name)} small.yaml"
+    if any(word in line.split() and model in models for word, models in REFUSED.items()):
+        assert model in spa(command, code=2).stderr
         return
     result, written = spa(command, figures=line == "fit"), Path("runs/small", folder)
     assert str(written) in result.stdout
@@ -123,18 +140,25 @@ def test_command_works_or_refuses(model, line):
 
 def test_report_and_compare(model):
     spa("report small.yaml")
-    assert "A made-up stock" in Path("runs/small/report/report.html").read_text()
+    page = Path("runs/small/report/report.html").read_text()
+    assert "A made-up stock" in page and "Advised catch for" in page
+    assert not re.search(r'class="bad"|[> (]nan\b', page)
+    assert Path("runs/small/report/checks.csv").exists() == (model == "spict")
     spa("compare small.yaml runs/small")
     fits = pd.read_csv("runs/compare/fit.csv")
     assert fits["model"].tolist() == [model, model]
-    assert fits["delta_aic"].tolist() == [0, 0]
+    assert model == "xsa" or fits["delta_aic"].tolist() == [0, 0]
 
 
 def test_simulated_tables_come_with_a_config_that_reads_them(model):
+    if model in REFUSED["simulate"]:
+        assert model in spa("simulate small.yaml --data-only", code=2).stderr
+        return
     spa("simulate small.yaml --data-only")
     assert "(simulated)" in spa("check runs/small/simulate/data/stock.yaml").stdout
 
 
 def test_the_manual_names_every_table(model):
     manual = (ROOT / "docs" / "outputs.md").read_text()
-    assert not {path.name for path in Path("runs/small").rglob("*.csv") if path.name not in manual}
+    tables = (path for path in Path("runs/small").rglob("*.csv") if path.parent.name != "data")
+    assert not {path.name for path in tables if path.name not in manual}

@@ -24,6 +24,7 @@ LINES = [
     "mcmc stock.yaml --draws 8 --thin 1",
     "jitter stock.yaml --starts 2",
     "simulate stock.yaml --data-only",
+    "advise stock.yaml --peels 1",
     "project stock.yaml --years 1 --draws 5 --uncertainty boot",
     "compare stock.yaml runs/my-stock",
     "report stock.yaml",
@@ -47,7 +48,7 @@ def change_manifest(path, **changes):
 
 
 def test_every_command_with_results_takes_it():
-    for name in COMMAND_OPTIONS.keys() & command.commands.keys():
+    for name in COMMAND_OPTIONS:
         assert "if_changed" in [option.name for option in command.commands[name].params]
 
 

@@ -74,6 +74,21 @@ def test_a_cluster_gives_the_local_tables(local, cluster, monkeypatch):
     assert contents("run/boot") == local["boot"]
 
 
+@pytest.mark.parametrize(
+    ("model", "changes"), [("sam", "data.first_year=2012"), ("spict", "model.steps_per_year=2")], ids=["sam", "spict"]
+)
+def test_the_large_models_give_the_same_tables_anywhere(tmp_path, monkeypatch, cluster, model, changes):
+    monkeypatch.chdir(tmp_path)
+    spa(f"init --model {model}")
+    spa(f"retro stock.yaml --set {changes} --peels 2 --out run")
+    expected = contents("run/retro")
+    for way, option in (("_in_processes", "--jobs 2"), ("_on_cluster", f"--cluster {cluster.scheduler_address}")):
+        counts = spy_on(monkeypatch, way)
+        spa(f"retro run --peels 2 {option}")
+        assert max(counts) > 1
+        assert contents("run/retro") == expected
+
+
 def test_a_worker_that_dies_midway_changes_nothing(run, cluster, monkeypatch):
     spa("boot --replicates 6000")
     expected, victims = contents(run / "boot"), [cluster.workers[0].pid]
