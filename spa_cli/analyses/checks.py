@@ -159,8 +159,7 @@ def _likelihood_checks(fit: Fit, quantities: pd.DataFrame) -> Iterator[Check]:
 
 
 def fit_checks(fit: Fit, quantities: pd.DataFrame) -> Iterator[Check]:
-    problem = fit.problem or ""
-    yield check("converged", fit.converged, fit.max_gradient, problem[:1].upper() + problem[1:])
+    yield check("converged", fit.converged, fit.max_gradient, f"The fit did not converge: {fit.problem}")
     yield from input_checks(fit.model.stock)
     if fit.model.likelihood:
         yield from _likelihood_checks(fit, quantities)
