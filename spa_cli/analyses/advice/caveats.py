@@ -40,10 +40,10 @@ def failed_checks(checks: pd.DataFrame) -> Iterator[Caveat]:
     names = failed.loc[is_test, "check"].astype(str)
     tests = failed[is_test].assign(
         test=[name.partition("[")[0] for name in names],
-        series=[name.partition("[")[2][:-1] or "the fit" for name in names],
+        series=[name.partition("[")[2][:-1] for name in names],
     )
     for misfit, rows in tests.groupby(tests["test"].map(MISFITS), sort=False):
-        series = listing(rows["series"].unique(), 4)
+        series = listing(filter(None, rows["series"].unique()), 4) or "the fit"
         text = f"The residuals of {series} {misfit}, so the stock's size may be further off than its interval says."
         yield rows["test"].iloc[0], float(rows["value"].min()), text
 

@@ -13,6 +13,7 @@ import pandas as pd
 from spa_cli.analyses.result import Result
 from spa_cli.models.base import SCHEMES
 from spa_cli.output.figures import (
+    advise,
     by_age,
     compare,
     data,
@@ -36,6 +37,7 @@ from spa_cli.output.figures.sheet import Sheet
 Drawer = Callable[[Result, Context], Iterator[Sheet]]
 
 SAMPLE: tuple[Drawer, ...] = (draws.histograms, draws.pairs, draws.fans, kobe.cloud, intervals.methods)
+LOCAL: tuple[Drawer, ...] = (influence.slopes, influence.curvature, influence.step, influence.curves)
 DRAWERS: dict[str, tuple[Drawer, ...]] = {
     "check": (data.overview, data.contrast),
     "fit": (
@@ -46,7 +48,7 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
         *(by_age.observation_sds, by_age.observation_correlations, survivors.by_source),
         *(stock.exploitation, stock.process_errors, stock.priors, intervals.regions),
     ),
-    **{f"influence/{scheme}": (influence.slopes, influence.curvature, influence.step) for scheme in SCHEMES},
+    **{f"influence/{scheme}": LOCAL for scheme in SCHEMES},
     "influence/deletion": (leave_out.runs, influence.changes, influence.against_local, influence.distances),
     "retro": (retro.pattern, retro.by_age),
     "retro/influence": (
@@ -63,7 +65,8 @@ DRAWERS: dict[str, tuple[Drawer, ...]] = {
     "profile": (intervals.profiles, intervals.methods),
     "jitter": (reliability.jitter,),
     "simulate": (reliability.self_test, reliability.truth),
-    "project": (project.fans, project.risk_against_catch, project.risk_by_year),
+    "advise": (advise.overview, advise.options, advise.drivers, advise.production, advise.stock_recruit),
+    "project": (project.fans, project.indices, project.risk_against_catch, project.risk_by_year),
     "compare": (compare.trajectories, compare.estimates, compare.sensitivity, compare.cases),
 }
 ABSURD = 1e60

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from spa_cli.stock.config.advice import foreign_options
 from spa_cli.stock.config.declaration import Declaration, Declarations
 from spa_cli.stock.config.fields import REMOVE, Conflict
 from spa_cli.stock.config.schema import Config
@@ -27,6 +28,8 @@ def conflicts(config: Config) -> Iterator[Conflict]:
         if isinstance(getattr(section, "timing", None), tuple) and not own.by_age:
             yield [*keys, "timing"], "only the models of the catch at age take a window. Give one fraction of the year."
         yield from (([*keys, *inner], reason) for inner, reason in section.conflicts())
+    for name in ("reference_points", "advise", "project"):
+        yield from (([name, key], reason) for key, reason in foreign_options(getattr(config, name), own.by_age))
     if own.random_effects and (robust := config.model.index_likelihood) in ("trimmed", "least_median"):
         yield ["model", "index_likelihood"], f"{robust} cannot go with the random effects of {own.name}. Use student_t."
     for key in own.tables:
