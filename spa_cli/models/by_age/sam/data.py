@@ -32,6 +32,9 @@ class SamStock(Stock):
     """Every cell of every series, the catch last: `index`, `year`, `age` (or NO_AGE), `value`, `precision` and
     `variance` (each NaN where there is none), and for each of ROLES the name of its parameter, or ''."""
 
+    def all_tables_by_age(self) -> AtAge:
+        return self.whole
+
     @property
     def all_years(self) -> np.ndarray:
         return self.years[0] + np.arange(len(self.whole.catch))
