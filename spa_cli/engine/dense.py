@@ -39,7 +39,8 @@ class DenseFactor(Factor):
         return self._times(self.inverse_roots.mT, normal)
 
     def trace_weights(self) -> np.ndarray:
-        return self.inverses.transpose(1, 2, 0) / 2
+        """Columns r, as (states, lanes, columns), such that W is the sum of r r'."""
+        return self.inverse_roots.transpose(2, 0, 1) * np.sqrt(0.5)
 
 
 class Dense:
@@ -50,24 +51,25 @@ class Dense:
 
     def __init__(self, size: int) -> None:
         self.size, self.entries, self.batch = size, size**2, int(np.clip(20_000 // size**2, 2, 32))
-        self._seeds = {"seed": np.eye(size)[:, None]}
+        self._seeds = {"weights": np.eye(size)[:, None]}
 
     def prepare(self, density: Callable[[Array], Array]) -> dict[str, np.ndarray]:
-        return {"seed": np.zeros((self.size, 1)), "weights": np.zeros((self.size, 1))}
+        return {"weights": np.zeros((self.size, 1))}
 
     def view(self, states: Array) -> Array:
         return states
 
     def derivatives(self, density: Callable[[Array], Array], states: Array, inputs: Inputs) -> list[Array]:
         (value, gradient), back = pullback(lambda x: value_and_gradient(density, x), [states])
-        return [value, gradient, or_zeros(back({1: inputs["seed"]})[0], states)]
+        return [value, gradient, or_zeros(back({1: inputs["weights"]})[0], states)]
 
     def curvature(self, tape: Replay, inputs: Inputs) -> list[np.ndarray]:
         value, gradient, hessian = tape.by_column(inputs, self._seeds, "value", "gradient", "hessian")
         return [value[..., 0], gradient[..., 0], hessian.swapaxes(1, 2)]
 
     def trace_gradients(self, tape: Replay, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
-        return tape.sum_over_columns(inputs, {**self._seeds, "weights": weights.swapaxes(1, 2)}, *wanted)
+        """One column is both the Hessian's seed and its weight, so the two passes share their steps."""
+        return tape.sum_over_columns(inputs, "weights", weights, *wanted)
 
     def factor(self, hessian: np.ndarray, damping: float) -> DenseFactor:
         return DenseFactor(hessian, damping)

@@ -61,7 +61,7 @@ class Factor(ABC):
 
     @abstractmethod
     def trace_weights(self) -> np.ndarray:
-        """W, shaped as the Hessian is stored, such that sum(W dH) is the change in logdet(H) / 2."""
+        """W, in the form that the layout takes, such that sum(W dH) is the change in logdet(H) / 2."""
 
 
 class Layout(Protocol):

@@ -7,6 +7,7 @@ every constant array a lane axis of length 1, and indexes and sums only along th
 import gc
 import math
 import threading
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -18,8 +19,9 @@ import numpy as np
 from autograd.core import VJPNode
 from autograd.tracer import isbox, new_box, notrace_primitives, trace_stack
 
+from spa_cli.engine import marks
 from spa_cli.engine.lanes import Array, Inputs, spread
-from spa_cli.engine.primitives import linear, scatter
+from spa_cli.engine.primitives import Placement, linear, scatter
 from spa_cli.engine.recurrence import recurrence
 from spa_cli.engine.reverse import GETITEM
 
@@ -33,17 +35,22 @@ _POWERS: dict[float, Callable] = {2.0: np.square, 0.5: np.sqrt, -1.0: np.recipro
 class Step:
     """An input, a constant or a call. `shape` leaves the lanes out."""
 
-    __slots__ = ("call", "arguments", "shape", "constant", "unspread")
+    __slots__ = ("call", "arguments", "shape", "constant", "unspread", "mark")
 
     def __init__(self, shape: tuple[int, ...], call: Callable | None = None, arguments: tuple["Step", ...] = ()):
         self.shape, self.call, self.arguments = shape, call, arguments
         self.constant: np.ndarray | None = None
         self.unspread: Step | None = None
+        self.mark = marks.fresh()
 
     @property
     def negated(self) -> "Step | None":
         """The step of which this is the negative, if it is one."""
         return self.arguments[0] if self.call is np.negative else None
+
+    @property
+    def is_product(self) -> bool:
+        return self.call is np.multiply or getattr(self.call, "func", None) is _dot
 
     def is_all(self, value: float) -> bool:
         return self.constant is not None and bool((self.constant == value).all())
@@ -80,13 +87,23 @@ class Graph:
         if key not in self.steps:
             self.steps[key] = Step(array.shape[:-1])
             self.steps[key].constant = array
+            self.steps[key].mark = marks.of_constant(array)
         return self.steps[key]
 
     def call(self, name: Hashable, call: Callable, arguments: tuple[Step, ...], shape: tuple[int, ...]) -> Step:
-        key = (name, frozenset(arguments) if call is np.add or call is np.multiply else arguments)
+        rule = marks.ARITHMETIC.get(call)
+        mark = rule(*[x.mark for x in arguments]) % marks.PRIME if rule else None
+        key = (name, arguments) if mark is None else (mark, shape)
         if key not in self.steps:
             self.steps[key] = Step(shape, call, arguments)
+            if mark is not None:
+                self.steps[key].mark = mark
         return self.steps[key]
+
+    def _scatter(self, placement: Placement, parts: tuple[Step, ...], shape: tuple[int, ...]) -> Step:
+        places = (x.tobytes() if isinstance(x, np.ndarray) else repr(x) for x in placement.places)
+        key = (shape, frozenset(Counter(zip(places, parts, strict=True)).items()))
+        return self.steps.setdefault(key, Step(shape, partial(scatter.fun, placement), parts))
 
     def elementwise(self, ufunc: Callable, arguments: tuple[Step, ...], shape: tuple[int, ...]) -> Step:
         if len(arguments) == 1:
@@ -161,6 +178,8 @@ class Graph:
             return traced[1]
         first = int(fun in (scatter, linear, recurrence))  # their first argument is no array
         arguments = tuple(traced.get(k) or self.constant(args[k]) for k in range(first, len(args)))
+        if fun is scatter:
+            return self._scatter(args[0], arguments, shape)
         if isinstance(fun.fun, np.ufunc):
             return self.elementwise(fun.fun, arguments, shape)
         return self.call(

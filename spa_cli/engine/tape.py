@@ -1,7 +1,7 @@
 """Replay a recording: only the steps that the wanted outputs need, in blocks of lanes, freeing dead values."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ def _over_lanes(product: Any) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
 class _Program:
     """The steps behind some outputs, with a register for each value that is alive."""
 
-    def __init__(self, steps: list[Step], inputs: dict[str, Step], outputs: list[Step], summed: set[Step]) -> None:
+    def __init__(self, steps: list[Step], inputs: dict[str, Step], outputs: list[Step], summed: Container[Step] = ()):
         last_use: dict[Step, Step | None] = {argument: step for step in steps for argument in step.arguments}
         last_use |= dict.fromkeys(outputs)
         own = set(steps)
@@ -108,18 +108,14 @@ class Replay:
     def __init__(self, steps: list[Step], inputs: dict[str, Step], outputs: dict[str, Step]) -> None:
         self._steps, self._inputs, self._outputs = steps, inputs, outputs
         self._programs: dict[tuple, _Program] = {}
+        self._products: dict[tuple, tuple[_Program, Replay]] = {}
         self._splits: dict[tuple, tuple[Callable[[Inputs], dict[str, np.ndarray]], Replay]] = {}
 
-    def _program(self, wanted: tuple[str, ...], paired: tuple[str, ...] = ()) -> _Program:
-        if (wanted, paired) not in self._programs:
+    def _program(self, wanted: tuple[str, ...]) -> _Program:
+        if wanted not in self._programs:
             outputs = [self._outputs[name] for name in wanted]
-            steps, summed = _needed(self._steps, outputs), set()
-            if paired:
-                one, other = (_following(steps, [self._inputs[name]]) for name in paired)
-                both = one & other
-                summed = {step for step in both if both.isdisjoint(step.arguments)}
-            self._programs[wanted, paired] = _Program(steps, self._inputs, outputs, summed)
-        return self._programs[wanted, paired]
+            self._programs[wanted] = _Program(_needed(self._steps, outputs), self._inputs, outputs)
+        return self._programs[wanted]
 
     def split(
         self, varying: tuple[str, ...], wanted: tuple[str, ...]
@@ -136,7 +132,7 @@ class Replay:
             rest = [step for step in steps if step in late]
             used = dict.fromkeys([*(argument for step in rest for argument in step.arguments), *outputs.values()])
             kept = {f"#{k}": step for k, step in enumerate(used) if step not in late and step.constant is None}
-            head = _Program([step for step in steps if step not in late], self._inputs, list(kept.values()), set())
+            head = _Program([step for step in steps if step not in late], self._inputs, list(kept.values()))
             self._splits[varying, wanted] = (
                 lambda inputs: dict(zip(kept, head(inputs), strict=True)),
                 Replay(rest, kept | given, outputs),
@@ -189,19 +185,37 @@ class Replay:
             pieces.append([np.stack(output, axis=-1) for output in zip(*results, strict=True)])
         return [np.concatenate(output, axis=-2) for output in zip(*pieces, strict=True)]
 
-    def sum_over_columns(self, inputs: Inputs, pair: Inputs, *wanted: str) -> list[np.ndarray]:
-        """As `by_column` summed over the columns, for outputs that are linear in each of a pair of columns.
+    def _split_at_products(self, name: str, wanted: tuple[str, ...]) -> tuple[_Program, "Replay"]:
+        """The steps up to each product of two values that follow that input, summed over the lanes, and the rest."""
+        if (name, wanted) not in self._products:
+            outputs = {key: self._outputs[key] for key in wanted}
+            steps = _needed(self._steps, outputs.values())
+            late = _following(steps, [self._inputs[name]])
+            products = [step for step in steps if step.is_product and late.issuperset(step.arguments)]
+            first = _needed(steps, products)
+            done = late.intersection(first)
+            given = {f"product {k}": step for k, step in enumerate(products)}
+            self._products[name, wanted] = (
+                _Program(first, self._inputs, products, set(products)),
+                Replay([step for step in steps if step not in done], self._inputs | given, outputs),
+            )
+        return self._products[name, wanted]
 
-        The sum is taken where the two first meet in a product, which leaves one lane to all later steps.
+    def sum_over_columns(self, inputs: Inputs, name: str, columns: np.ndarray, *wanted: str) -> list[np.ndarray]:
+        """As `by_column` summed over the columns, for outputs that are quadratic forms in the input of that name.
+
+        The sum is taken where the input first meets itself in a product, which leaves no columns to later steps.
         """
-        count, width = lanes.count(inputs.values()), lanes.count(pair.values())
-        if not self._is_wide(wanted, width):
-            return [output.sum(axis=-1) for output in self.by_column(inputs, pair, *wanted)]
-        program, results = self._program(wanted, tuple(pair)), []
-        for lane in range(count):
-            own = {name: np.ascontiguousarray(x[:, min(lane, x.shape[1] - 1)]) for name, x in pair.items()}
-            results.append(program(lanes.pick(inputs, slice(lane, lane + 1)) | own))
-        return [np.concatenate(output, axis=-1) for output in zip(*results, strict=True)]
+        if not self._is_wide(wanted, columns.shape[-1]):
+            return [output.sum(axis=-1) for output in self.by_column(inputs, {name: columns}, *wanted)]
+        program, rest = self._split_at_products(name, wanted)
+        used = {key: inputs[key] for key, _ in program.inputs if key != name}
+        results = [
+            program({**lanes.pick(used, slice(lane, lane + 1)), name: np.ascontiguousarray(columns[:, lane])})
+            for lane in range(columns.shape[1])
+        ]
+        products = {f"product {k}": np.concatenate(x, axis=-1) for k, x in enumerate(zip(*results, strict=True))}
+        return rest({**inputs, **products}, *wanted)
 
 
 class Tape(Replay):
