@@ -199,10 +199,13 @@ class AgeStructured(Model):
         }
 
     def tables(self, p: Values, history: History) -> dict[str, pd.DataFrame]:
+        rate = np.linspace(0, 0.999, 201)
+        catch, ssb = (np.maximum(x, 0) for x in history.dynamics.equilibrium(rate))
+        tables = {"equilibrium": pd.DataFrame({"harvest_rate": rate, "ssb": ssb, "catch": catch})}
         if self.compositions is None:
-            return {}
+            return tables
         table = self.compositions.table.rename(columns={"share": "observed"})
-        return {"compositions": table.assign(fitted=self.compositions.in_table_order(self._shares(history)))}
+        return tables | {"compositions": table.assign(fitted=self.compositions.in_table_order(self._shares(history)))}
 
     def _run(
         self, p: Values, deviations: np.ndarray, rate: Callable[[int, np.ndarray], np.ndarray]
