@@ -92,3 +92,8 @@ def test_effort_without_catch_is_named(folder):
 def test_a_code_among_sample_sizes(folder):
     samples = folder.clean("age_structured", "compositions.csv").replace(",5,", ",9999,")
     assert "catch in 2005 (9999)" in folder.load(kind="age_structured", compositions=samples).doubts[0].text
+
+
+def test_a_biomass_that_leaps_with_a_year_class_and_falls_back_passes(folder):
+    index = [1.1, 0.9, 1.0, 1.2, 0.8, 70, 75, 50, 26, 12, 6, 3, 1.6, 1.2]
+    assert not folder.load(catch=text(NUMBERS[:, 0], "catch"), indices=text(index, "survey")).doubts

@@ -97,8 +97,9 @@ def _lasting_shift(logs: np.ndarray) -> np.ndarray:
     shift = _shifts(logs[rows, None], _LEAST_SPIKE, np.inf)
     marked = np.zeros(len(logs), dtype=bool)
     for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(shift)) + 1):
-        if len(run) >= 3 and shift[run[0]] and np.ptp(logs[rows[run]]) < 0.6 * abs(shift[run[0]]):
-            marked[rows[run]] = True
+        if len(run) >= 3 and shift[run[0]]:
+            own, rest = logs[rows[run]], np.delete(logs[rows], run)
+            marked[rows[run]] = abs(np.median(own) - np.median(rest)) > np.log(_LEAST_SPIKE)
     return marked
 
 
@@ -141,6 +142,9 @@ def _shifts(logs: np.ndarray, least: float, least_alone: float) -> np.ndarray:
         before, after = smooth[max(run[0] - 3, 0) : run[0]], smooth[run[-1] + 1 : run[-1] + 4]
         sides = [(before, smooth[run[:3]]), (after, smooth[run[-3:]])]
         gap = max(abs(np.median(outer) - np.median(inner)) for outer, inner in sides if outer.size)
+        # After a strong year class a stock falls back, step by step. A change of unit lasts.
+        if abs(level[run[0]]) < np.log(_LEAST_SPIKE):
+            gap = min(gap, abs(np.median(smooth[run]) - np.median(np.delete(smooth, run))))
         if min(abs(level[run[0]]), gap) >= (0.9 * large if len(run) > 1 else max(large, np.log(least_alone))):
             shift[rows[run]] = level[run[0]]
     return shift
