@@ -195,6 +195,8 @@ class Selection:
             yield f"outside the catch ages {spans(self.ages)}", summed | np.isin(observed.age, self.ages)
             if spec.ages:
                 yield "outside the ages chosen in the config", summed | np.isin(observed.age, spec.ages)
+            if unweighted := [age for age, weight in series.age_weights.items() if weight == 0]:
+                yield "at an age of weight 0", ~np.isin(observed.age, unweighted)
         if self.at_age is not None:
             yield (
                 f"in {last + 1}, for which the model has no recruits or fishing mortality",
@@ -208,7 +210,8 @@ def check_spreads(frame: pd.DataFrame, config: Config, label: str, reading: Read
     setting = "given" if "given" in get_args(type(config.model).model_fields["index_sd"].annotation) else "relative"
     if config.model.index_sd != setting:
         if not lacking.all():
-            reading.note(f"The cv or log_sd of the indices is not used. Set model.index_sd to {setting} to use it.")
+            remedy = f" Set model.index_sd to {setting} to use it." * ("index_sd" in config.declaration.keys("model"))
+            reading.note(f"The cv or log_sd of the indices is not used.{remedy}")
     elif lacking.any():
         places = listing(
             f"{name} in {spans(rows['year'])}" for name, rows in frame[lacking].groupby("index", sort=False)
