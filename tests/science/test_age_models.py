@@ -1,44 +1,19 @@
 """The models by age, against stocks built forwards by plain loops."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from aged_stock import BIOLOGY, MATURITY, SELECTIVITY, VPA, WEIGHT, YEARS, M, by_age, series, survey, true_stock
 
+from spa_cli.analyses.estimates import describe_fit
+from spa_cli.analyses.fit import fit_model
 from spa_cli.analyses.peels import fit_peels
 from spa_cli.analyses.retro_influence import explain_pattern
 from spa_cli.analyses.retro_question import pose
 from spa_cli.engine.workers import LOCAL
-
-YEARS, AGES, M = np.arange(2000, 2020), np.arange(1, 7), 0.2
-SELECTIVITY = np.array([0.1, 0.5, 1, 1, 1, 1])
-WEIGHT, MATURITY = np.array([0.2, 0.5, 0.9, 1.3, 1.6, 2.0]), np.array([0, 0.3, 0.8, 1, 1, 1])
-BIOLOGY = {"stock_weight": WEIGHT.tolist(), "maturity": MATURITY.tolist(), "natural_mortality": M}
-VPA = {"type": "vpa", "cohort": "baranov", "oldest_f": {"ages": [3, 4]}}
-
-
-def by_age(values):
-    return pd.DataFrame(values, columns=AGES).assign(year=YEARS)
-
-
-def true_stock(pope=False, plus_group=True):
-    """Numbers to year Y + 1, F, and catches."""
-    rng = np.random.default_rng(4)
-    f = rng.uniform(0.2, 0.6, (len(YEARS), 1)) * SELECTIVITY
-    numbers = [1000 * np.exp(-0.5 * (AGES - 1))]
-    for row in f:
-        alive = numbers[-1] * np.exp(-row - M)
-        numbers.append(np.array([rng.lognormal(7, 0.4), *alive[:-2], alive[-2] + plus_group * alive[-1]]))
-    share = (1 - np.exp(-f)) * np.exp(-M / 2) if pope else f / (f + M) * (1 - np.exp(-f - M))
-    return np.array(numbers), f, np.array(numbers[:-1]) * share
-
-
-def survey(values, name="survey"):
-    rows = [(2000 + y, name, age, x) for y, row in enumerate(values) for age, x in zip(AGES, row, strict=True)]
-    return pd.DataFrame(rows, columns=["year", "index", "age", "value"])
-
-
-def series(fit, name):
-    return [fit.estimate(f"{name}[{year}]") for year in YEARS]
+from spa_cli.models import build_model, load_stock
 
 
 @pytest.mark.parametrize(
@@ -47,13 +22,15 @@ def series(fit, name):
         VPA,
         {**VPA, "cohort": "pope"},
         {**VPA, "plus_group": False},
+        {**VPA, "plus_group": "forward"},
+        {**VPA, "plus_group": "forward", "cohort": "pope", "oldest_f": {"ages": [3, 4], "method": "heinke"}},
         {**VPA, "survivors": [4, 5], "partial_recruitment": {1: 0.1, 2: 0.5}},
         {"type": "separable", "full_age": 3},
         {"type": "separable", "full_age": 3, "catch_likelihood": "multinomial", "sample_size": 200},
     ],
 )
 def test_a_stock_without_noise_is_recovered_exactly(fit_tables, model):
-    numbers, f, catch = true_stock(model.get("cohort") == "pope", model.get("plus_group", True))
+    numbers, f, catch = true_stock(model.get("cohort") == "pope", bool(model.get("plus_group", True)))
     z = f + M
     spring = survey(0.01 * numbers * np.exp(-0.25 * np.vstack([z, z[-1]])), "spring")
     summer = survey(0.3 * numbers[:-1] * (np.exp(-0.4 * z) - np.exp(-0.9 * z)) / (0.5 * z), "summer")
@@ -116,6 +93,35 @@ def test_a_zero_catch_at_the_oldest_age_is_replaced_with_a_warning(fit_tables):
     fit = fit_tables({"model": VPA}, catch_at_age=by_age(catch), indices=survey(numbers), **BIOLOGY)
     assert fit.converged
     assert any(f"{np.delete(catch[:, 4], 3).min() / 100:.3g} in 2003" in note for note in fit.model.notes)
+
+
+@pytest.mark.parametrize(
+    ("setting", "rss", "ssb"),
+    [("model.oldest_f.method=heinke", 0.614888, 4444.013), ("model.plus_group=forward", 0.592543, 3958.382)],
+)
+def test_the_options_of_adapt_give_their_known_results(setting, rss, ssb):
+    fit = fit_model(build_model(load_stock(Path(__file__).parents[1] / "stock/cases/base/stock.yaml", [setting])))
+    assert (describe_fit(fit).summary["rss"], fit.estimate("ssb")) == pytest.approx((rss, ssb), rel=1e-6)
+
+
+def test_a_forward_plus_group_that_cannot_yield_its_catch_fails_a_check(fit_tables):
+    numbers, _, catch = true_stock()
+    catch[7, 5] = 1.5 * numbers[7, 5]
+    indices = survey(numbers).query("age < 6")
+    fit = fit_tables(
+        {"model": {**VPA, "plus_group": "forward"}}, catch_at_age=by_age(catch), indices=indices, **BIOLOGY
+    )
+    result = describe_fit(fit)
+    assert "its catch in 2007." in result["checks"].set_index("check").loc["plus_group_yields_its_catch", "advice"]
+    assert 5 < result["at_age"].query("quantity == 'fishing_mortality'")["estimate"].max() < 10
+
+
+def test_heinkes_rule_says_when_it_leaves_the_oldest_age_no_f(fit_tables):
+    numbers, _, catch = true_stock()
+    settings = {"model": {**VPA, "oldest_f": {"ages": [3, 4], "method": "heinke"}}}
+    biology = {**BIOLOGY, "natural_mortality": [M, M, M, M, 2, 2]}
+    fit = fit_tables(settings, catch_at_age=by_age(catch), indices=survey(numbers), **biology)
+    assert "Set model.oldest_f.method to mean" in fit.problem
 
 
 def test_a_lowestoft_file_gives_the_fit_of_its_csv_twin(fit_tables, tmp_path):
