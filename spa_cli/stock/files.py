@@ -70,6 +70,8 @@ class Reading:
     suspicions: list[Suspicion] = field(default_factory=list)
     stocks: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
     """For each heading that names stocks, the first table that has it, and the stocks that were read there."""
+    seasons: dict[str, str] = field(default_factory=dict)
+    """For each data key whose rows were summed over parts of the year unasked, the heading of those parts."""
     columns: dict[str, dict[str, str | None]] = field(default_factory=dict)
     """For each table and heading, None once some data key has dealt with it, and until then its words in a note."""
 

@@ -220,6 +220,8 @@ def totals(
     for column in dividers:
         if not is_picked_by(table, column):
             _refuse_a_total(table, column, parts if len(dividers) == 1 else None)
+            if squashed(table.headings[column]) in vocabulary.SEASONS:
+                table.reading.seasons[table.role] = table.headings[column]
     by = " and ".join(quoted(table.headings[column]) for column in dividers)
     table.note(f"the rows of each year are summed over {by}: {listing(shown)}.")
     table.account_for([*used, *dividers])

@@ -265,3 +265,4 @@ def kilograms(unit: str) -> float | None:
     if not own or own[-1] not in _KILOGRAMS or not set(own[:-1]) <= set(_SCALES) or len(own) > 2:
         return None
     return _KILOGRAMS[own[-1]] * (_SCALES[own[0]] if own[:-1] else 1)
+SEASONS = ("quarter", "qtr", "month", "semester", "season", "trimestre")
