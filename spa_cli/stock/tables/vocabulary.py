@@ -41,6 +41,7 @@ PARTS = _set(
     "flag vessel quarter qtr month semester flota flotte flottille engin arte frota flåte redskap pays país land"
 )
 """Of columns that divide one total."""
+SEASONS = ("quarter", "qtr", "month", "semester", "season", "trimestre")
 SERIES = ("index", "series", "survey", "fleet")
 UNIT = _set("unit units uom unité unités unidad unidade einheit enhet eenheid единица catch_unit catch_units")
 REMARK = _set(
@@ -265,4 +266,3 @@ def kilograms(unit: str) -> float | None:
     if not own or own[-1] not in _KILOGRAMS or not set(own[:-1]) <= set(_SCALES) or len(own) > 2:
         return None
     return _KILOGRAMS[own[-1]] * (_SCALES[own[0]] if own[:-1] else 1)
-SEASONS = ("quarter", "qtr", "month", "semester", "season", "trimestre")
