@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spa_cli.analyses.result import Result
-from spa_cli.output.figures import marks
+from spa_cli.output.figures import marks, points
 from spa_cli.output.figures.cases import largest_cases
 from spa_cli.output.figures.context import Context
 from spa_cli.output.figures.labels import AGE, case_label, main_series, with_unit
@@ -27,9 +27,13 @@ def _by_year(result: Result, *quantities: str) -> list:
 def trajectories(result: Result, context: Context) -> Iterator[Sheet]:
     sheet = Sheet("stock", "Stock size and fishing", context, columns=1)
     references = {context.size_name: "Bmsy", "harvest_rate": "Hmsy", "fishing_mortality": "Fmsy", "fbar": "F40"}
+    given = {name: point for name, point in points.of_fit(result, context).items() if point[1] == "given"}
     for name in main_series(result["series"]["quantity"], context):
         axes = sheet.panel(y=with_unit(name, context.units))
         marks.trajectory(axes, marks.rows_of(result["series"], name))
+        if name != context.size_name and "Fmsy" in given:
+            references.pop(name, None)
+        points.draw_for(axes, given, name, context)
         if reference := references.get(name):
             value = _estimate(result, reference)
             style = {} if name == context.size_name else {"color": RED, "linestyle": "-."}
@@ -52,6 +56,7 @@ def production(result: Result, context: Context) -> Iterator[Sheet]:
         axes.plot(curve["biomass"], curve["production"], color=BLUE, linewidth=2, label="Curve", zorder=3)
         label = f"MSY = {number(msy)} at Bmsy = {number(bmsy)}"
         marks.points(axes, [bmsy], [msy], label, color=RED, marker="D", ms=6, zorder=4)
+        points.draw(axes, points.of_fit(result, context), points.SIZES, vertical=True)
     axes.plot(biomass, surplus, "o-", color=GREY, linewidth=0.5, markersize=2.5, label="Years")
     for year in surplus.dropna().index[[0, -1]] if surplus.notna().any() else ():
         sheet.callout(biomass[year], surplus[year], case_label(year=year))
