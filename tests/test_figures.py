@@ -100,7 +100,7 @@ def test_every_folder_of_results_has_figures():
 def test_fifteen_series_with_hostile_names_stay_text(draw, hostile):
     fit = hostile.fit()
     sheets = draw("fit", fit)
-    assert set(sheets) == {"stock", "kobe", "production", "data", "indices", "residuals"}
+    assert set(sheets) >= {"stock", "status", "kobe", "production", "data", "indices", "residuals", "regions"}
     for name in ("data", "indices", "residuals"):
         assert set(HOSTILE) - set(words(sheets[name])) == {HOSTILE[-2]}
         assert any(word.startswith("a very") and word.endswith("name A") for word in words(sheets[name]))

@@ -6,9 +6,20 @@ import numpy as np
 
 from spa_cli.models.surplus.spict.grid import ROUNDING, index_times, last_step
 from spa_cli.stock import load
-from spa_cli.stock.files import counted
+from spa_cli.stock.files import counted, spans
 from spa_cli.stock.peel import peel
 from spa_cli.stock.stock import Stock
+
+
+def distant_indices_note(stock: Stock) -> list[str]:
+    """A survey often leads the catch by a year. Further out, a slip in a year would change the fit unnoticed."""
+    years = stock.indices["year"]
+    if (outside := years[(years < stock.years[0]) | (years > stock.years[-1] + 1)]).empty:
+        return []
+    return [
+        f"The index values of {spans(outside.unique())} lie outside the catch years, {spans(stock.years)}. The model "
+        "reaches out to them, and F walks on unseen. To leave them out, remove their rows."
+    ]
 
 
 def _kept(stock: Stock, k: int) -> tuple[int, np.ndarray]:
@@ -38,7 +49,16 @@ def _whole(sources: load.Sources) -> load.Sources:
 
 def assemble(sources: load.Sources) -> Stock:
     """`data.last_year` cuts as a peel does, and so after the relative sds are taken."""
+    if sources.data.effort:
+        problem = "spict does not fit effort. Remove it, and give catch over effort as a series in data.indices."
+        raise sources.origins.error(["data", "effort"], problem)
     stock, last = load.assemble(_whole(sources)), sources.data.last_year
+    if heading := sources.reading.seasons.get("catch"):
+        raise sources.origins.error(
+            ["data", "catch"],
+            f"spict does not fit seasonal catches, and this table has them by {heading!r}. Give one catch a year, or "
+            f"list the seasons to add up, as in catch: {{path: catch.csv, where: {{{heading}: [1, 2, 3, 4]}}}}.",
+        )
     if dict(sources.config.model)["index_sd"] == "relative":
         stock = _relative(stock, sources)
     if last is None or not stock.series:

@@ -38,6 +38,9 @@ from spa_cli.stock.config.declaration import Declaration
 from spa_cli.stock.files import spans
 from spa_cli.stock.stock import Stock
 
+LARGEST_GRID = 2_000_000
+"""Nodes times steps a year, with which the Hessian's band grows."""
+
 
 class Spict(SparseModel, AdvisesItself):
     declaration = Declaration(
@@ -72,7 +75,13 @@ class Spict(SparseModel, AdvisesItself):
 
     def prepare(self) -> None:
         stock = self.stock
+        parameters.refuse_spict_names(stock)
         self.grid = Grid.over(stock, self.settings.steps_per_year, self.settings.spin_up)
+        if self.grid.size * self.grid.steps > LARGEST_GRID:
+            span = f"{self.grid.times[0]:.0f} to {self.grid.times[-1]:.0f}"
+            problem = f"so many steps from {span} would not fit in memory. Check the tables' years, or take fewer."
+            raise self.refuse("model.steps_per_year", problem)
+        self.notes += data.distant_indices_note(stock)
         self.set_states(2 * self.grid.size)
         self.index_node = self.grid.node(index_times(stock))
         self.caught = np.flatnonzero(stock.catch > 0)
@@ -188,6 +197,9 @@ class Spict(SparseModel, AdvisesItself):
             "production_curve": pd.DataFrame({"biomass": biomass, "production": self.dynamics(p).production(biomass)})
         }
 
+    def summary(self) -> dict[str, Any]:
+        return {"default_priors": [p.name for p in parameters.with_default_priors(self.parameters)]}
+
     def own_checks(self, estimate: Callable[[str], float]) -> Iterable[tuple[str, bool, float, str]]:
         return checks.own_checks(estimate, self.settings.reference_points == "stochastic")
 
@@ -264,7 +276,7 @@ class Spict(SparseModel, AdvisesItself):
         return ["B_Bmsy", "F_Fmsy"]
 
     def default_targets(self) -> list[str]:
-        return ["r", "K", "MSY", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy"]
+        return ["r", "K", "MSY", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy", "advice"]
 
     def default_scenarios(self, estimate: Callable[[str], float]) -> list[tuple[str, float]]:
         last = self.stock.catch[-1] if np.isfinite(self.stock.catch[-1]) else estimate("catch")

@@ -4,6 +4,7 @@ import autograd.numpy as anp
 import pandas as pd
 
 from spa_cli.engine.lanes import Array, column
+from spa_cli.errors import InputError
 from spa_cli.models.parts import densities
 from spa_cli.models.parts.indices import IndexModel
 from spa_cli.models.parts.parameters import Parameter, Values, family
@@ -24,6 +25,9 @@ class Indices(IndexModel):
         specs = stock.config.indices.items()
         robust = [match_name(name, self.names) for name, spec in specs if dict(spec)["likelihood"] == "mixture"]
         self.mixed = self.rows["index"].isin(robust).to_numpy()
+        if self.mixed.any() and self.df is not None:
+            problem = "student_t does not go with an index whose likelihood is a mixture. Keep one of the two."
+            raise InputError(f"{stock.source}: model.index_likelihood: {problem}")
         self._factor = column(self.rows["sd_factor"])
 
     def sd_parameters(self, name: str, **settings: object) -> list[Parameter]:

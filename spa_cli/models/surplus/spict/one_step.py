@@ -67,6 +67,12 @@ def one_step(model: "Spict", theta: np.ndarray, states: np.ndarray, w: Inputs) -
     weights, n = model.observation_weights(w)[:, 0], model.n_index
     times = np.r_[index_times(model.stock), model.years[model.caught] + 1 - ROUNDING]
     nodes = np.r_[model.index_node, model.catch_nodes[:, -1] + 1]
+    one = np.ones((n, 1))
+    powers = np.r_[
+        (model.indices.log_fitted(p, one) - model.indices.log_fitted(p, 0 * one))[:, 0], np.ones(len(times) - n)
+    ]
+    if (df := model.indices.df) is not None and df > 2:
+        sds = np.r_[sds[:n] * np.sqrt(df / (df - 2)), sds[n:]]
     plain = mixed = (np.ones(1), np.ones(1))
     if (is_mixed := model.mixed).any():
         mixed = (np.r_[1 - p["outlier_share"], p["outlier_share"]], np.r_[1, p["outlier_scale"]])
@@ -77,10 +83,11 @@ def one_step(model: "Spict", theta: np.ndarray, states: np.ndarray, w: Inputs) -
             mean = matrices[step] @ mean + drifts[step]
             covariance = matrices[step] @ covariance @ matrices[step].T + noise
         now, seen, (shares, scales) = nodes[i], BIOMASS if i < n else CATCH, mixed if is_mixed[i] else plain
-        error, link, variances = residuals[i] - mean[seen], covariance[seen], (sds[i] * scales) ** 2
-        result[i] = _quantile(error, shares, link[seen] + variances)
+        error, link = residuals[i] - powers[i] * mean[seen], powers[i] * covariance[seen]
+        predicted, variances = powers[i] * link[seen], (sds[i] * scales) ** 2
+        result[i] = _quantile(error, shares, predicted + variances)
         if weights[i]:
-            slope, curvature = _surprise(error, shares, link[seen] + variances / weights[i])
+            slope, curvature = _surprise(error, shares, predicted + variances / weights[i])
             mean, covariance = mean + slope * link, covariance - curvature * np.outer(link, link)
     result[times < model.observations["year"].min() + 1 - ROUNDING / 2] = result[n] = np.nan
     return result

@@ -1,20 +1,37 @@
 """The parameters, their default priors and their starts."""
 
 import math
+import re
 
 import numpy as np
 
+from spa_cli.errors import InputError
 from spa_cli.models.parts.parameters import Parameter, ParameterSet, Values
 from spa_cli.models.parts.scales import Scale
 from spa_cli.models.surplus.spict.observations import Indices
 from spa_cli.stock.config.priors import lognormal
 from spa_cli.stock.files import listing
+from spa_cli.stock.stock import Stock
 
 SHAPE_PRIOR, RATIO_PRIOR = lognormal(2, 2), lognormal(1, 2)
 FIRST_NODE_PRIOR = lognormal(math.exp(-0.2234), 10)
 """On B / K and on F. Nothing else gives the first node a density."""
 UNUSED_PRIOR = 3.2239259
 """What SPiCT's weak prior on a parameter that it does not use adds to its objective."""
+SPICT_NAMES = {
+    **{"m": "m", "k": "K", "n": "n", "q": "q", "r": "r", "alpha": "alpha", "beta": "beta", "bkfrac": "P0"},
+    **{"sdb": "sd_process", "sdf": "sd_f", "sdi": "sd_index", "sdc": "sd_catch", "ngamma": "n"},
+    **{"pp": "outlier_share", "robfac": "outlier_scale"},
+}
+
+
+def refuse_spict_names(stock: Stock) -> None:
+    for key in stock.config.parameters:
+        family = key.partition("[")[0].casefold()
+        name = SPICT_NAMES.get(re.sub("^log(it|p1)?", "", family), family)
+        if name.casefold() != family:
+            problem = f"that is SPiCT's name. Write {name}, with values on the natural scale and not as logs."
+            raise InputError(f"{stock.source}: parameters.{key}: {problem}")
 
 
 def declare(indices: Indices, has_mixture: bool) -> list[Parameter]:
@@ -37,10 +54,14 @@ def declare(indices: Indices, has_mixture: bool) -> list[Parameter]:
     ]
 
 
+def with_default_priors(parameters: ParameterSet) -> list[Parameter]:
+    return [p for p in parameters.informed if p.prior is SHAPE_PRIOR or p.prior is RATIO_PRIOR]
+
+
 def default_priors_note(parameters: ParameterSet) -> list[str]:
     acting = []
     for prior in (SHAPE_PRIOR, RATIO_PRIOR):
-        if names := [p.name for p in parameters.informed if p.prior is prior]:
+        if names := [p.name for p in with_default_priors(parameters) if p.prior is prior]:
             acting.append(f"{listing(names)} (lognormal, median {prior.median:g}, log_sd {prior.log_sd:g})")
     remedy = "State your own under parameters, or `prior: none`."
     return [f"Default priors act on {' and on '.join(acting)}. {remedy}"] if acting else []
