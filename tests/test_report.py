@@ -157,13 +157,15 @@ def test_the_status_names_a_retrospective_pattern_until_it_is_stale(flounder):
 
 
 def test_the_first_screen_holds_the_advice_and_says_it_once(flounder):
+    cape_cod(flounder.path, "project", "--years", "1", "--uncertainty", "none", "--set", "reference_points.Blim=2000")
     said = cape_cod(flounder.path, "advise", "--set", "reference_points.Blim=2000").stdout.splitlines()
     advice, page = flounder.read("advise"), Page(flounder)
     drivers = [line for line in said if "rests most on" in line]
     assert drivers and f"{advice.summary['advised_catch']:.0f} t (MSY approach" in said[0]
     for text in (said[0], *advice["caveats"]["text"], *drivers):
         assert text.replace("`", "").split(" (--")[0] in page.first_screen
-    assert all(page.open_text.count(text) == 1 for text in (said[0], *drivers))
+    for text in (said[0], *drivers, "are proxies", "Caveats"):
+        assert page.open_text.count(text) == 1, text
     assert all(basis in page.first_screen for basis in advice["options"]["basis"])
     assert "Spawning biomass 3160 t" in page.first_screen and "above Blim (2000, given)" in page.first_screen
 

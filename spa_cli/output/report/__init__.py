@@ -56,8 +56,8 @@ def _content(run: RunDirectory, nearby: Sequence[Path]) -> dict[str, Any]:
     fit, front, checks = sections.get("fit"), None, None
     with suppress(InputError, *DAMAGE):
         front = read_front(sections, (run.manifest("fit") or {})["config"].get("reference_points") or {})
-        if "advise" in sections:
-            sections["advise"].leave_out(front.said)
+        for folder in {"advise", "project"} & sections.keys():
+            sections[folder].leave_out(front.said)
     with suppress(*DAMAGE):
         table = sections["fit"].result["checks"]
         checks = merge_checks(table)

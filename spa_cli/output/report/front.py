@@ -38,6 +38,8 @@ class Front:
     """The name of a quantity, and what is said of it."""
     caveats: list[str] = field(default_factory=list)
     options: Table | None = None
+    unreached: list[str] = field(default_factory=list)
+    """Why some options have no numbers."""
     units: str = ""
     advised: int | None = None
     """The row of the options that is the advice."""
@@ -86,8 +88,10 @@ def _add_advice(front: Front, section: Section) -> None:
     front.caveats = list(result["caveats"]["text"])
     front.options = grid(options, most_rows=len(options))
     front.advised = next((k for k, x in enumerate(result["options"]["basis"]) if x == result.summary["basis"]), None)
+    empty = result["options"][result["options"]["rate"].isna()]
+    front.unreached = [f"`{row.basis}` is {row.note}." for row in empty.itertuples()]
     front.units = section.about.units.get("catch", "")
-    front.said = [front.headline, *front.basis, *advise.caveats(result), options, *front.drivers]
+    front.said = [front.headline, *front.basis, *front.caveats, options, *front.unreached, *front.drivers]
     section.account.append(result["basis"])
 
 
@@ -115,7 +119,7 @@ def read_front(sections: Mapping[str, Section], given: Mapping[str, Any]) -> Fro
         if name in last.index
     ]
     front.verdict = ", and ".join(
-        f"{subject} is {'above' if ratio > 1 else 'at or below'} {point} ({ratio:.2f} times)"
+        f"{subject} is {'above' if ratio > 1 else 'below' if ratio < 1 else 'at'} {point} ({ratio:.2f} times)"
         for name, subject, point in RATIOS
         if (ratio := last["estimate"].get(name)) is not None
     )

@@ -5,6 +5,7 @@ import json
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,14 @@ def grid(table: pd.DataFrame, file: str = "", most_rows: int = MOST_OPEN_ROWS) -
     return Table(file, list(shown.columns), [kind.kind in "fiu" for kind in shown.dtypes], rows, filled.shape)
 
 
+def _is_heading(part: Part) -> bool:
+    return isinstance(part, str) and part.endswith(":")
+
+
+def _is_item(part: Part | None) -> bool:
+    return isinstance(part, str) and part.startswith("  ")
+
+
 @dataclass
 class Section:
     folder: str
@@ -85,11 +94,13 @@ class Section:
         parts = list(said)
         texts = {part.strip() for part in parts if isinstance(part, str)}
         frames = [part for part in parts if not isinstance(part, str)]
-        self.account = [
-            part
-            for part in self.account
-            if not (part.strip() in texts if isinstance(part, str) else any(map(part.equals, frames)))
-        ]
+        kept: list[Part] = []
+        for part, following in zip_longest(self.account, self.account[1:]):
+            if not (part.strip() in texts if isinstance(part, str) else any(map(part.equals, frames))):
+                kept.append(part)
+            elif _is_item(part) and not _is_item(following) and kept and _is_heading(kept[-1]):
+                kept.pop()
+        self.account = kept
         self.result.notes = [note for note in self.result.notes if note not in texts]
         self.input_notes = [note for note in self.input_notes if note not in texts]
 
@@ -155,7 +166,7 @@ def blocks(parts: Iterable[Part]) -> list[tuple[str, Any]]:
         if not isinstance(part, str):
             found += [("table", grid(part))] if len(part) else []
             continue
-        kind = "list" if part.startswith("  ") else "paragraph"
+        kind = "list" if _is_item(part) else "paragraph"
         if not (found and found[-1][0] == kind and (kind == "list" or found[-1][1][-1].endswith("."))):
             found.append((kind, []))
         found[-1][1].append(part.strip())
