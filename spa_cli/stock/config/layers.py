@@ -113,6 +113,10 @@ def _standard(value: Any, annotation: Any, path: tuple[str, ...], folder: Path) 
     for section in sections:
         for key, field in section.model_fields.items():
             known[key] = known[key] | field.annotation if key in known else field.annotation
+    instead = {key: text for section in sections for key, text in getattr(section, "instead", {}).items()}
+    for written, place in value.places.items():
+        if written in value and (key := _spelling(written)) in instead and key not in known:
+            raise InputError(f"{place}: unknown key {quoted('.'.join((*path, written)))}. {instead[key]}.")
     return _standard_map(value, known, entries[0] if entries else None, path, folder)
 
 
