@@ -48,10 +48,10 @@ def _complete(key: str, table: Matrix, last_catch_year: int) -> np.ndarray:
     if (gaps := np.isnan(table.values)).any():
         late = table.years[gaps.any(axis=1)].min() > last_catch_year
         why = "An index runs past the last catch, so the model needs" if late else "The model needs"
+        how = "for instance with the mean of the last years" if late else "or cut the years with data.first_year"
         raise InputError(
             f"{table.label} has no {key} for {table.cells(gaps, table.years)}. {why} every year of "
-            f"{spans(table.years)}. Fill it in{', for instance with the mean of the last years' if late else ''}, "
-            "or cut the data."
+            f"{spans(table.years)}. Fill it in, {how}."
         )
     return table.values
 

@@ -166,10 +166,11 @@ def folder_files(source: Path, target: Path) -> dict[str, bytes]:
     """`stock.yaml`, which points at the data where they lie, and a copy of model.cfg if it needs one."""
     (data, file), reading = _locate(source), Reading(by_age=True)
     tables = set_files(data, reading)
-    if "indices" not in tables:
-        raise InputError(f"{data} holds no survey.dat, and the model needs an index. Add the file.")
+    table = None if "indices" in tables else _inside(data, "indices.csv")
+    if not (surveys := tables.get("indices") or table):
+        raise InputError(f"{data} holds no survey.dat or indices.csv, and the model needs an index. Add the file.")
     catch = read_matrix(tables["catch_at_age"], "catch_at_age", reading)
-    caught, listed = series.catch_rows(catch), index_table(DataSpec(indices=tables["indices"]), {}, reading)
+    caught, listed = series.catch_rows(catch), index_table(DataSpec(indices=str(surveys)), {}, reading)
     outlines = {rows.name: series.outline(rows, rows.where(rows.age <= catch.ages[-1])) for rows in (caught, *listed)}
     used = [rows.name for rows in listed if outlines[rows.name].seen]
     ages = stock_ages(outlines, used)
@@ -190,7 +191,7 @@ def folder_files(source: Path, target: Path) -> dict[str, bytes]:
     name = next(part for part in reversed(data.resolve().parts) if part.lower() != "data")
     config = {
         "name": re.sub(r"[^\w-]+", "-", name).strip("-") or "stock",
-        "data": {"lowestoft": _path_from(target, data)},
+        "data": {"lowestoft": _path_from(target, data), **({"indices": _path_from(target, table)} if table else {})},
         "model": {"type": "sam", **model},
         **({"indices": indices} if indices else {}),
     }

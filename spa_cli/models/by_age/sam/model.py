@@ -15,6 +15,7 @@ from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
 from spa_cli.models.by_age.sam import data, starts, tables
 from spa_cli.models.by_age.sam.assemble import assemble
+from spa_cli.models.by_age.sam.first_year import check_first_year
 from spa_cli.models.by_age.sam.folder import folder_files
 from spa_cli.models.by_age.sam.indices import Indices
 from spa_cli.models.by_age.sam.keys import CATCH
@@ -61,6 +62,7 @@ class Sam(SparseModel, ForecastByAge):
         self.places = self.seen.places
         self.set_states(self.places.size)
         self._require_sound_biology()
+        self.notes += check_first_year(stock, self.seen)
         self.guess = starts.Guess(stock, self.places)
         self.process = Process(stock, self.places, self.guess.ssb)
         for scheme, years in (("catch", self.years), ("mortality", stock.all_years)):
@@ -89,7 +91,7 @@ class Sam(SparseModel, ForecastByAge):
         return [*self.seen.parameters, *self.process.parameters]
 
     def starts(self) -> Values:
-        return self.guess.parameters(self.declare(), self.stock.keys.recruitment)
+        return self.guess.parameters(self.declare(), self.seen, self.stock.keys.recruitment)
 
     def initial_states(self, p: Values, w: Inputs) -> np.ndarray:
         return self.guess.states
