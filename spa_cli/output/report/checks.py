@@ -72,7 +72,7 @@ def _verdict(criterion: Criterion, section: Section | None, tables: Tables) -> t
 
 def verdicts(checklist: Checklist, sections: Mapping[str, Section]) -> pd.DataFrame:
     """The table of report/checks.csv."""
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for folder, section in sections.items():
         if not section.stale:
             tables |= {f"{folder}/{name}": table for name, table in section.result.tables.items()}

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from PIL import Image
@@ -26,7 +26,7 @@ DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, SyntaxErr
 """What a cut or edited file may raise. Pillow reports a broken PNG as a SyntaxError, and a query a lost column as a
 NameError."""
 
-Part = str | pd.DataFrame
+Part: TypeAlias = str | pd.DataFrame
 
 
 @dataclass
@@ -125,8 +125,8 @@ def _about(run: RunDirectory, folder: str, manifest: dict[str, Any]) -> About:
         kind = MODELS[config["model"]["type"]]
         names = [*getattr(kind, "key_quantities", ()), "MSY", "Bmsy", "Hmsy", kind.size_name, "B_Bmsy", "H_Hmsy"]
         labels = {"size_name": kind.size_name, "key_quantities": dict.fromkeys(names)}
-    names = config["title"], config["model"]["type"], config["units"], labels["size_name"]
-    return About(folder, str(run.path / folder), *names, tuple(labels["key_quantities"]))
+    known = config["title"], config["model"]["type"], config["units"], labels["size_name"]
+    return About(folder, str(run.path / folder), *known, tuple(labels["key_quantities"]))
 
 
 def read_section(run: RunDirectory, folder: str) -> Section:
