@@ -200,10 +200,19 @@ def test_advice_of_zero_has_no_percent_slopes_and_says_why(ling):
 
 def test_slopes_of_the_advice_equal_true_refits(each_fit):
     """On the ramp, with an interim catch, and with every fractile off the median, so that every term counts."""
-    fit, model = each_fit, each_fit.model
-    options = {"points": {"MSY_Btrigger": "5 Bmsy", "Blim": 1e-6}, "interim_catch": float(model.stock.catch[-1])}
-    if not isinstance(model, ForecastByAge):
+    options = {"points": {"MSY_Btrigger": "5 Bmsy", "Blim": 1e-6}, "interim_catch": each_fit.model.stock.catch[-1]}
+    if not isinstance(each_fit.model, ForecastByAge):
         options["fractiles"] = {"catch": 0.1, "biomass": 0.2, "f": 0.2}
+    compare_with_refits(each_fit, **options)
+
+
+@pytest.mark.parametrize("curve", ["beverton_holt", "ricker", "segmented"])
+def test_slopes_of_the_advice_follow_a_stock_recruit_curve(fit_of, curve):
+    compare_with_refits(fit_of("cape-cod"), points={"stock_recruit": curve})
+
+
+def compare_with_refits(fit, **options):
+    model = fit.model
     slopes, rng = adviser(fit, **options).slopes(model.schemes), np.random.default_rng(1)
     for scheme in model.schemes:
         length = np.linalg.norm(slopes[scheme])

@@ -212,3 +212,13 @@ def test_recruits_follow_the_ssb_of_their_birth_year():
 def test_a_peak_is_found_though_the_function_rises_again():
     assert peak(lambda x: x * np.exp(-x) + 1e-9 * x**6, np.array([10.0])) == pytest.approx(1, abs=1e-6)
     assert np.isnan(peak(lambda x: x / (1 + x), np.array([10.0])))
+
+
+@pytest.mark.parametrize("name", ["beverton_holt", "ricker"])
+def test_fmsy_is_smooth_to_rounding_as_slopes_take_differences_of_it(name):
+    past = on_curve(name, 3, 1e-3)
+    factors = 1 + np.linspace(0, 1e-6, 4000)
+    fmsy = points_by_age(replace(past, recruits=past.recruits * factors), ReferencePoints(stock_recruit=name), 3)[
+        "Fmsy"
+    ]
+    assert np.abs(np.diff(fmsy.value, 2)).max() < 1e-13

@@ -87,8 +87,10 @@ def _history(adviser: Adviser) -> pd.DataFrame:
     return pd.DataFrame({"year": years, "catch": fit.model.stock.catch[: len(years)], **columns})
 
 
-def _against_pattern(plain: Adviser, retro: Result) -> tuple[Adviser, Option | None, list[caveats.Caveat]]:
+def _against_pattern(plain: Adviser, retro: Result | None) -> tuple[Adviser, Option | None, list[caveats.Caveat]]:
     """The adviser that holds, the row of the adjusted advice, and what to say of the pattern."""
+    if retro is None:
+        return plain, None, [("no_peels", np.nan, "No peels were fitted, so a retrospective pattern would go unseen.")]
     fit, stock, applied = plain.fit, plain.ruling.outlook.stock, plain.options.rho_adjust
     rho = {name: rho_of(retro, name) for name in (stock.size_name, stock.rate_name)}
     count, failed = retro.summary["peels"], len(retro.summary["failed_peels"])
@@ -109,32 +111,26 @@ def _against_pattern(plain: Adviser, retro: Result) -> tuple[Adviser, Option | N
     return adjusted if applied else plain, row, said
 
 
+@np.errstate(all="ignore")
 def advise(fit: Fit, question: Question, checks: pd.DataFrame, retro: Result | None) -> Result:
     """`checks` are those of the fit, and `retro` the retrospective at lag 0, if there is one."""
-    adviser, adjusted, of_pattern = adviser_for(fit, question), None, []
-    with np.errstate(all="ignore"):
-        if retro:
-            adviser, adjusted, of_pattern = _against_pattern(adviser, retro)
-        else:
-            of_pattern = [("no_peels", np.nan, "No peels were fitted, so a retrospective pattern would go unseen.")]
+    adviser, adjusted, of_pattern = _against_pattern(adviser_for(fit, question), retro)
     ruling, stock, basis = adviser.ruling, adviser.ruling.outlook.stock, CAPPED if adviser.capped else RULE
     options = options_table(adviser, adjusted)
     row, history = options.set_index("basis").loc[basis], _history(adviser)
     said = [
-        *(of_pattern if retro else ()),
+        *of_pattern,
         *caveats.of_advice(adviser, row),
         *caveats.of_forecast(adviser, row, history),
         *caveats.of_points(ruling.points),
         *ruling.caveats,
         *caveats.failed_checks(checks),
-        *(() if retro else of_pattern),
     ]
     drivers, no_drivers = _drivers(adviser)
     rows = list(_basis_rows(adviser))
     if retro and np.isfinite(rho := rho_of(retro, stock.size_name)):
         rows.append(("rho", None, rho, ESTIMATED, f"of {stock.size_name}"))
-    with np.errstate(all="ignore"):
-        own = fit.model.tables(*fit.model.history(fit.theta, fit.states, fit.inputs))
+    own = fit.model.tables(*fit.model.history(fit.theta, fit.states, fit.inputs))
     tables = {
         "options": options,
         "basis": pd.DataFrame(rows, columns=["quantity", "year", "value", "source", "note"]).astype({"year": "Int64"}),

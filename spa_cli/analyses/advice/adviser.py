@@ -73,7 +73,8 @@ class Adviser(ABC):
         change, previous = self.options.max_change, self.options.previous_advice
         if change is None or previous is None:
             return np.asarray(catch)
-        return np.where(above_trigger, np.clip(catch, *(previous * (1 + x / 100) for x in change)), catch)
+        least, most = (previous * (1 + x / 100) for x in change)
+        return np.where(above_trigger, np.clip(catch, least, most), catch)
 
     @property
     def catch(self) -> float:

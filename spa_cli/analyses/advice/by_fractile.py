@@ -97,7 +97,7 @@ class DeltaRule:
         of_logs, of_errors = np.split(jacobian(lambda x: self._catch(x)[None], x)[0], 2)
         slopes = self.local.slopes(lambda *at: self._logs(*at, self.calm), schemes)
         total = {scheme: of_logs @ slopes[scheme] for scheme in schemes}
-        for k in np.flatnonzero(of_errors * x[LOGS:, 0]):
+        for k in np.flatnonzero(of_errors * x[LOGS:, 0]).tolist():
             own = self._error_slopes(k, x[LOGS + k, 0], schemes)
             total = {scheme: total[scheme] + of_errors[k] * own[scheme] for scheme in schemes}
         return total
@@ -137,7 +137,9 @@ class ByFractile(Adviser):
             self.question.year,
             options.interim_catch,
             None if isinstance(options.interim_f, str) else options.interim_f,
-            *(float(ndtri(x)) for x in (fractiles.catch, fractiles.biomass, fractiles.f)),
+            z_catch=ndtri(fractiles.catch),
+            z_biomass=ndtri(fractiles.biomass),
+            z_f=ndtri(fractiles.f),
             fmsy=given.Fmsy,
             trigger=given.MSY_Btrigger or Level(options.trigger, "Bmsy"),
             limit=given.Blim or Level(options.limit, "Bmsy"),

@@ -25,7 +25,9 @@ def falling_root(function: Function, highest: np.ndarray) -> np.ndarray:
         before, at_before, x = low, function(low), high
         for _ in range(5):
             at = function(x)
-            step = np.where(at == at_before, 0.0, at * (x - before) / (at - at_before))
+            # Once it has settled, a further step would divide one rounding error by another.
+            settled = (at == at_before) | (np.abs(x - before) < 1e-11 * highest)
+            step = np.where(settled, 0.0, at * (x - before) / (at - at_before))
             before, at_before, x = x, at, np.clip(x - step, low, high)
     return np.where(exists, x, np.nan)
 

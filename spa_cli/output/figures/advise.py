@@ -62,7 +62,7 @@ def options(result: Result, context: Context) -> Iterator[Sheet]:
     summary, rows = result.summary, result["options"].dropna(subset="rate")
     rows, year = rows.sort_values("catch", kind="stable"), summary["trigger_year"] + 1
     left = rows["size" if year == summary["advice_year"] else "size_next"]
-    sheet = Sheet("options", "Catch options", context, columns=2, height=marks.height_of_rows(1.3 * len(rows)))
+    sheet = Sheet("options", "Catch options", context, columns=2, height=marks.height_of_rows(len(rows) * 4 // 3))
     names = rows["basis"] + np.where(rows["note"] == "proxy", " (proxy)", "")
     chosen, places = np.where(rows["basis"] == summary["basis"], RED, BLUE), range(len(rows))
     axes = sheet.panel(f"Catch in {summary['advice_year']}", with_unit("catch", context.units))
