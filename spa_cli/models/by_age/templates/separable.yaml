@@ -17,7 +17,7 @@ data:                          # paths start from this file; book.xlsx#Sheet nam
 model:
   type: separable
   full_age: 4                  # the first fully selected age
-  catch_likelihood: lognormal  # or multinomial, with sample_size
+  catch_likelihood: lognormal  # or multinomial or sampled, with sample_size
   plus_group: true             # the last age holds all older fish too
   fbar: [3, 5]                 # the first and last age of the mean F
   spawning_time: 0             # the fraction of the year that passes before spawning
@@ -25,6 +25,6 @@ model:
   index_sd: shared             # or per_index; or given, from a cv or log_sd column
 
 # indices:                     # settings for single series: use, timing, weight, ages, power, kind
-#   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4]}
+#   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4], weight: {1: 0.5}}
 
 # retro: {peels: 5}            # any command's options can be preset under its name

@@ -17,14 +17,14 @@ data:                          # paths start from this file; book.xlsx#Sheet nam
 model:
   type: vpa
   cohort: pope                 # or baranov
-  oldest_f: {ages: [4], ratio: 1}   # F at the oldest true age, from the mean F of these ages
-  plus_group: true             # the last age holds all older fish too
+  oldest_f: {ages: [4], ratio: 1}   # F at the oldest true age, from the mean F of these ages; or add method: heinke
+  plus_group: true             # the last age holds all older fish too; forward builds it from its survivors
   fbar: [3, 5]                 # the first and last age of the mean F
   spawning_time: 0             # the fraction of the year that passes before spawning
   timing: 0.5                  # when indices are taken: a fraction of the year, or a window such as [0, 1]
   index_sd: shared             # or per_index; or given, from a cv or log_sd column
 
 # indices:                     # settings for single series: use, timing, weight, ages, power, kind
-#   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4]}
+#   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4], weight: {1: 0.5}}
 
 # retro: {peels: 5}            # any command's options can be preset under its name

@@ -29,6 +29,6 @@ model:                         # FLXSA's name for a setting is in brackets
   timing: 0.5                  # when indices are taken: a fraction of the year, or a window such as [0, 1]
 
 # indices:                     # settings for single series: use, timing, weight, ages
-#   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4]}
+#   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4], weight: {1: 0.5}}
 
 # retro: {peels: 5}            # any command's options can be preset under its name
