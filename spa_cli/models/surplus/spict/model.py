@@ -106,7 +106,7 @@ class Spict(SparseModel, AdvisesItself):
         return np.r_[self.indices.mixed, np.full(len(self.caught), self.settings.catch_likelihood == "mixture")]
 
     def declare(self) -> list[Parameter]:
-        return parameters.declare(self.indices, self.mixed.any())
+        return parameters.declare(self.indices, bool(self.mixed.any()))
 
     def starts(self) -> Values:
         return parameters.starts(self.stock.catch[self.caught])
