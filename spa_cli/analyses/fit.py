@@ -148,19 +148,11 @@ def _stalled_below(model: Model, found: Optima, gap: float) -> np.ndarray:
     return np.flatnonzero(below)[np.argsort(found.value[below])]
 
 
-def _search_widely(model: Model, theta: np.ndarray, states: np.ndarray, progress: Progress) -> Optima:
-    with progress("Searching from each start", theta.shape[1]) as advance:
-        found = search(model, theta, states, model.inputs, advance=advance)
-    if not model.declaration.likelihood:
-        return found  # Such a model is solved, and its starts play no part.
-    if not found.converged[_best(found)] and (more := min(model.objective.batch // 4, MOST_FURTHER_STARTS)):
-        # Before a fit is given up, as many more starts as are cheap: a narrow optimum may yet beat a flat tail.
-        found = Optima.join([found, scattered_search(model, theta, SCATTER, 0, range(more))])
+def _follow_up(model: Model, found: Optima) -> None:
     for _ in range(1 if model.n_states else FOLLOW_UPS):
         if not (stalled := _stalled_below(model, found, TIE)[:2]).size:
             break
         found.improve(stalled, search(model, found.theta[:, stalled], found.states[:, stalled], model.inputs))
-    return found
 
 
 def fit_model(model: Model, also_from: tuple[np.ndarray, np.ndarray] | None = None, progress: Progress = silent) -> Fit:
@@ -168,7 +160,22 @@ def fit_model(model: Model, also_from: tuple[np.ndarray, np.ndarray] | None = No
     theta, states = default_starts(model, model.inputs)
     if also_from is not None:
         theta, states = np.hstack([theta, also_from[0]]), np.hstack([states, also_from[1]])
-    found = _search_widely(model, theta, states, progress)
+    with progress("Searching from each start", theta.shape[1]) as advance:
+        found = search(model, theta, states, model.inputs, advance=advance)
+    if not model.declaration.likelihood:
+        return _fit_at_best(model, found)  # Such a model is solved, and its starts play no part.
+    more = min(model.objective.batch // 4, MOST_FURTHER_STARTS)
+    if found.converged[_best(found)] or not more:
+        _follow_up(model, found)
+        if (fit := _fit_at_best(model, found)).converged or not more:
+            return fit
+    # Before a fit is given up, as many more starts as are cheap: a narrow optimum may yet beat a flat tail.
+    found = Optima.join([found, scattered_search(model, theta, SCATTER, 0, range(more))])
+    _follow_up(model, found)
+    return _fit_at_best(model, found)
+
+
+def _fit_at_best(model: Model, found: Optima) -> Fit:
     best = _best(found)
     # A Laplace approximation can be falsely low away from an optimum, so there a failed check reports such a start.
     if not model.n_states and (beaten_by := _stalled_below(model, found, FAR)).size:

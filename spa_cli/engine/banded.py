@@ -99,10 +99,10 @@ class _Assembly:
         self.pulls = {s: _Sum(s.size) for s in joint.sums}
 
     def argument(self, argument: Argument) -> Array:
-        return gather(self.pooled[argument.sums] if argument.sums else self.values, argument.index)
+        return gather(self.pooled[argument.sums] if argument.sums else self.values, argument.places)
 
     def _slopes(self, argument: Argument) -> _Slopes:
-        index, sums = argument.index.ravel(), argument.sums
+        index, sums = argument.places.ravel(), argument.sums
         if sums is None:
             return _Slopes(np.arange(len(index)), index, None)
         first = self.members[sums].first
@@ -117,7 +117,7 @@ class _Assembly:
 
     def add_group(self, arguments: list[Argument], f: _Expansion) -> None:
         for i, gradient in f.first.items():
-            index, sums = arguments[i].index.ravel(), arguments[i].sums
+            index, sums = arguments[i].places.ravel(), arguments[i].sums
             target = self.pulls[sums] if sums else self.gradient
             target.add(gradient, index, index < target.length)
         slopes = [self._slopes(argument) for argument in arguments]

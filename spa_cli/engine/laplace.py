@@ -24,8 +24,10 @@ from spa_cli.engine.tape import Replay, Tape
 
 CENTRAL_STEP = 2e-4
 FORWARD_STEP = 1e-5
-LARGEST_SKEW = 15.0
+LARGEST_SKEW = 1000.0
 """T_u' H^-1 T_u is the squared distance, in sds, from the states' mode to their mean. This is the most per state."""
+SHORTEST_SKEW = 0.5
+"""In the states' own units. Under an sd near 0, a harmless distance is many sds too, though no mode is vanishing."""
 HESSIAN_NUMBERS = 150_000
 """The most entries of joint Hessians to hold at once."""
 ONE, ZERO = np.ones(1), np.zeros(1)
@@ -109,6 +111,7 @@ class Laplace:
             # The step that is left to the mode counts to first order: under a tiny process error it is not negligible.
             rest = tail({**at, "vector": -(vector + step), "share": ONE}, *own)
             value, skew = value - np.nan_to_num((step * in_states).sum(axis=0)), (vector * in_states).mean(axis=0)
+            skew = np.where(np.abs(vector).max(axis=0) > SHORTEST_SKEW, skew, 0.0)
             return _Gradients(value, skew, states - step, factor, [a + b for a, b in zip(rest, traces, strict=True)])
 
     def evaluate(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs, guide: Factor | None = None) -> Point:
@@ -119,8 +122,8 @@ class Laplace:
             parts.append(self._gradients(some.pop("theta"), some.pop("states"), some, guide and guide.pick(part)))
         columns = zip(*((x.value, x.gradients[0], x.states, x.skew) for x in parts), strict=True)
         value, gradient, states, skew = (np.concatenate(column, axis=-1) for column in columns)
-        factor = parts[0].factor.joined([x.factor for x in parts]) if self._layout.chord else None
-        return finite_point(value, gradient, states)._replace(folding=skew > LARGEST_SKEW, factor=factor)
+        factor = parts[0].factor.joined([x.factor for x in parts])
+        return Point(*finite_point(value, gradient, states)[:3], skew > LARGEST_SKEW, factor, self._layout.costly)
 
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
         return (self._profile_hessian if self._layout.costly else self.full_hessian)(theta, at, inputs)
@@ -144,14 +147,12 @@ class Laplace:
     ) -> list[np.ndarray]:
         """The mode and the gradients at each of the shifts from each lane, as (entries, lanes, shifts)."""
         count, width = theta.shape[1], shifts.shape[1]
-        guide = self._factor(theta, at, inputs) if self._layout.chord else None
+        guide = self._factor(theta, at, inputs)
         pieces = []
         for part in lanes.blocks(count * width, self._block):
             lane, shift = np.divmod(np.arange(part.start, part.stop), width)
             there = theta[:, lane] + shifts[:, shift]
-            found = self._gradients(
-                there, at.states[:, lane], lanes.pick(inputs, lane), guide and guide.pick(lane), names
-            )
+            found = self._gradients(there, at.states[:, lane], lanes.pick(inputs, lane), guide.pick(lane), names)
             pieces.append([np.where(np.isfinite(found.value), x, np.nan) for x in (found.states, *found.gradients)])
         return [np.concatenate(x, axis=-1).reshape(-1, count, width) for x in zip(*pieces, strict=True)]
 

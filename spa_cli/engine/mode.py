@@ -15,6 +15,8 @@ LONGEST_STEP = 2.0
 SAFE_STEP = 1e-3
 """A shorter step needs no check, and rounding would hide its gain."""
 CHORD_STEPS = 30
+GUIDED_STEP = 0.05
+"""The longest step that is taken, unchecked, with the Hessian of a nearby point."""
 
 
 class Mode(NamedTuple):
@@ -56,7 +58,7 @@ def _backtrack(tape: Replay, given: Inputs, states: np.ndarray, step: np.ndarray
 
 def _chord(tape: Replay, given: Inputs, states: np.ndarray, guide: Factor, shrink: float) -> np.ndarray:
     """Step by gradients and another point's Hessian, for as long as each step is at most `shrink` of the last."""
-    going, before, ceiling = guide.definite, states, np.inf
+    going, before, ceiling = guide.definite, states, np.full(1, np.inf)
     last = np.full(len(going), LONGEST_STEP / shrink)
     for iteration in range(CHORD_STEPS):
         value, gradient = tape({**given, "states": states}, "value", "gradient")
@@ -78,9 +80,13 @@ def find_mode(tape: Replay, layout: Layout, given: Inputs, states: np.ndarray, g
     """`states` has all the lanes. So has the `guide`, which is the factor at a nearby point, if one is known."""
     count = states.shape[1]
     # Differences of the gradient need the states to follow even the smallest change, hence one step at least.
-    tolerance = 1e-13
+    tolerance: float | np.ndarray = 1e-13
     if guide is not None and layout.chord:
         states, tolerance = _chord(tape, given, states, guide, layout.chord), TOLERANCE
+    elif guide is not None:
+        step = guide.solve(tape({**given, "states": states}, "gradient")[0])
+        near = guide.definite & (_longest(step) < GUIDED_STEP)
+        states, tolerance = np.where(near, states - step, states), np.where(near, TOLERANCE, tolerance)
     active, ceiling, before, taken, mode = np.arange(count), np.full(count, np.inf), states, states, None
     for _ in range(NEWTON_STEPS):
         value, gradient, hessian = layout.curvature(tape, {**given, "states": states})

@@ -25,6 +25,8 @@ class Point(NamedTuple):
     """Whether the mode of the states is about to vanish, which sends a Laplace approximation to minus infinity."""
     factor: Factor | None = None
     """The joint Hessian, if the objective's `evaluate` takes that of a nearby point as a fourth argument."""
+    partial: bool = False
+    """Whether the objective's `hessian` is cheap, but lacks a part that changes slowly."""
 
 
 class Conditional(NamedTuple):

@@ -8,10 +8,13 @@ import numpy as np
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Minimisable, Point
-from spa_cli.engine.quadratic import Quadratic, bfgs, times
+from spa_cli.engine.quadratic import Quadratic, bfgs, rank_one, times
 
 ITERATIONS = 400
 LARGEST_RADIUS = 4.0
+MET_DISTANCE, MET_VALUE = 0.3, 0.05
+"""Two searches of one problem have met when no parameter or state is further apart, and the objective between them,
+by their values and by both their Hessians, differs by no more. Only the lower then goes on."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ class _Searches:
         self.hessians = np.tile(np.eye(len(theta)) if hessian is None else hessian, (count, 1, 1))
         # The steps that a lane's Hessian has left. A borrowed one gets a longer life, as a refit is soon done.
         self.life = np.full(count, 0 if hessian is None else 2 * objective.refresh - 1)
+        self.partial, self.missing = start.partial, np.zeros(self.hessians.shape)
+        """Whether the objective's Hessian lacks a part, and that part as the gradients have shown it."""
+        self.leader = np.arange(count)
+        """The lane whose result each lane takes."""
+        self.may_meet = len(states) > 0 and lanes.count([theta[:, :1], *inputs.values()]) == 1
         self.fresh, self.folded = np.zeros((2, count), dtype=bool)
         self.idle = np.zeros(count, dtype=int)
         """How many trials in a row have made no progress that rounding could not explain."""
@@ -77,7 +85,43 @@ class _Searches:
     def _refresh(self, rows: np.ndarray) -> None:
         computed = self.objective.hessian(self.x[rows].T, self.point(rows), lanes.pick(self.inputs, rows))
         good = (np.abs(computed) < 1e100).all(axis=(1, 2))
-        self.hessians[rows[good]], self.life[rows], self.fresh[rows] = computed[good], self.objective.refresh, True
+        self.hessians[rows[good]] = (computed + self.missing[rows])[good]
+        self.life[rows], self.fresh[rows] = self.objective.refresh, True
+
+    def _learn(self, rows: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
+        """Update the Hessians of lanes that have just taken that step, and seen that change in the gradient."""
+        if not self.partial:
+            if self.objective.refresh > 1:
+                self.hessians[rows] = bfgs(self.hessians[rows], step, change)
+            return
+        if not (going := self.largest(rows, self.gradient[rows]) > self.tolerance).any():
+            return
+        rows, step, change = rows[going], step[going], change[going]
+        before = self.hessians[rows]
+        self._refresh(rows)
+        surprise = change - times((before + self.hessians[rows]) / 2, step)
+        update = rank_one(step, surprise)
+        self.missing[rows] += update
+        self.hessians[rows] += update
+
+    def merge(self, rows: np.ndarray) -> np.ndarray:
+        """The lanes that have met no lower one, of those that have arrived or are still on their way."""
+        every = np.arange(len(self.leader))
+        sound = np.isin(every, rows) | (self.largest(every, self.gradient) <= self.tolerance)
+        leaders = np.flatnonzero(sound & ~self.folded & (self.leader == every))
+        rise = self.value[rows, None] - self.value[leaders]
+        for i, j in zip(*np.nonzero((rise > 0) & (rise < MET_VALUE)), strict=True):
+            lane, other = rows[i], leaders[j]
+            gap, pinned = self.x[lane] - self.x[other], self.lower[[lane, other]] == self.upper[[lane, other]]
+            if (
+                self.leader[other] == other
+                and max(np.abs(gap).max(), np.abs(self.states[:, lane] - self.states[:, other]).max()) < MET_DISTANCE
+                and np.abs(self.hessians[[lane, other]] @ gap @ gap).max() < 2 * MET_VALUE
+                and (pinned[0] == pinned[1]).all()
+                and not gap[pinned[0]].any()
+            ):
+                self.leader[self.leader == lane] = other
+        return rows[self.leader[rows] == rows]
 
     def _try(self, rows: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, Point]:
         target = np.clip(self.x[rows] + step, self.lower[rows], self.upper[rows])
@@ -143,14 +187,12 @@ class _Searches:
         self.life[rows] -= np.where(accepted, 1, ~self.fresh[rows] * max(1, self.objective.refresh // 2))
         self.folded[rows] = accepted & trial.folding
         moved, gradient = rows[accepted], trial.gradient.T[accepted]
-        if self.objective.refresh > 1:
-            self.hessians[moved] = bfgs(
-                self.hessians[moved], target[accepted] - self.x[moved], gradient - self.gradient[moved]
-            )
+        step, change = target[accepted] - self.x[moved], gradient - self.gradient[moved]
         self.x[moved], self.value[moved], self.gradient[moved] = target[accepted], trial.value[accepted], gradient
         self.states[:, moved], self.fresh[moved] = trial.states[:, accepted], False
         if self.factor and trial.factor:
             self.factor.put(moved, trial.factor, accepted)
+        self._learn(moved, step, change)
 
 
 def minimise(
@@ -163,6 +205,7 @@ def minimise(
     hessian: np.ndarray | None = None,
     tolerance: float = 1e-6,
     advance: Callable[[float], object] | None = None,
+    iterations: int = ITERATIONS,
 ) -> Search:
     """Minimise from `theta` in each lane. A `hessian` from a nearby optimum saves computing the first one.
 
@@ -170,14 +213,16 @@ def minimise(
     """
     s = _Searches(objective, theta, states, inputs, bounds, hessian, tolerance)
     rows, reported = np.flatnonzero(np.isfinite(s.value)), 0.0
-    for _ in range(ITERATIONS):
+    for _ in range(iterations):
         if not rows.size:
             break
         rows = s.iterate(rows)
+        if s.may_meet:
+            rows = s.merge(rows)
         if advance is not None:
             left = np.clip(np.log1p(s.largest(rows, s.gradient[rows]) / tolerance) / np.log(100 / tolerance), 0, 1)
             done = max(len(s.value) - left.sum(), reported)
             advance(done - reported)
             reported = done
-    held = s.on_bound(np.arange(len(s.value)), -s.gradient)
-    return Search(s.x.T, Point(s.value, s.gradient.T, s.states, s.folded), held.T, s.remaining.T)
+    held = s.on_bound(s.leader, -s.gradient[s.leader])
+    return Search(s.x[s.leader].T, s.point(s.leader)._replace(factor=None), held.T, s.remaining[s.leader].T)

@@ -74,3 +74,10 @@ def bfgs(hessians: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarr
         for x, size in ((change, seen), (product, expected))
     )
     return hessians + added[:, :, None] * added[:, None] - removed[:, :, None] * removed[:, None]
+
+
+def rank_one(step: np.ndarray, surprise: np.ndarray) -> np.ndarray:
+    """The symmetric matrix of rank one that turns the step into the surprise; 0 where they are near a right angle."""
+    along = (step * surprise).sum(axis=1)
+    good = np.abs(along) > 0.05 * np.linalg.norm(step, axis=1) * np.linalg.norm(surprise, axis=1)
+    return surprise[:, :, None] * (surprise * (good / np.where(good, along, 1.0))[:, None])[:, None]

@@ -149,7 +149,7 @@ class Graph:
             return terms
         axes, name = np.atleast_1d(axis).tolist(), ("sum", axis, keep)
         if axes != list(range(len(axes))) or 0 in terms.shape:
-            return self.call(name, lambda x: np.add.reduce(x, axis, keepdims=keep), (terms,), shape)
+            return self.call(name, methodcaller("sum", axis, keepdims=keep), (terms,), shape)
         ones = np.ones(math.prod(terms.shape[: len(axes)]))
         if len(terms.shape) == 1 and not keep:
             return self.call(name, ones.dot, (terms,), shape)

@@ -49,6 +49,7 @@ class Pool:
 
     def __init__(self, function: Callable[..., Array], *members: Any, into: Any = None, size: int = 0) -> None:
         arrays = np.broadcast_arrays(*map(_positions, members))
+        rows: np.ndarray
         if into is None:
             rows = np.arange(np.prod(arrays[0].shape[:-1], dtype=int)).reshape(arrays[0].shape[:-1])
             into = rows[..., None]
@@ -67,7 +68,7 @@ class Pool:
 class Argument(NamedTuple):
     """For each term, the position of a state, or else the row of `sums`."""
 
-    index: np.ndarray
+    places: np.ndarray
     sums: Sums | None
 
 
@@ -88,7 +89,7 @@ class Terms:
 
     @property
     def is_empty(self) -> bool:
-        return any(argument.index.size == 0 for argument in self.arguments)
+        return any(argument.places.size == 0 for argument in self.arguments)
 
     def total(self, *values: Array) -> Array:
         each = self.function(*values)
@@ -111,6 +112,6 @@ class Joint:
         values = self.extended(states)
         pooled = {s: s.add_up(s.function(*(gather(values, m) for m in s.members))) for s in self.sums}
         return sum(
-            group.total(*(gather(pooled[a.sums] if a.sums else values, a.index) for a in group.arguments))
+            group.total(*(gather(pooled[a.sums] if a.sums else values, a.places) for a in group.arguments))
             for group in self.groups
         )

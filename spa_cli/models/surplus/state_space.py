@@ -80,11 +80,12 @@ class StateSpace(SurplusModel, SparseModel):
         ]
 
     def starts(self) -> Values:
-        # The last start has almost no process error: some optima are reached only from there.
-        r = np.array([0.3, 0.15, 0.5, 0.2, 0.35])
-        size = np.array([10.0, 15.0, 6.0, 30.0, 10.0])
-        p0 = np.array([0.9, 0.5, 0.7, 0.7, 1.0])
-        sd_process = np.array([0.1, 0.25, 0.05, 0.15, 0.003])
+        # Some optima are reached only from almost no process error, as in the fifth start. Others, in which the stock
+        # and not the fishing explains a leap in the catches, need much of it and steady fishing, as in the sixth.
+        r = np.array([0.3, 0.15, 0.5, 0.2, 0.35, 0.8])
+        size = np.array([10.0, 15.0, 6.0, 30.0, 10.0, 5.0])
+        p0 = np.array([0.9, 0.5, 0.7, 0.7, 1.0, 0.9])
+        sd_process = np.array([0.1, 0.25, 0.05, 0.15, 0.003, 0.3])
         caught = self.catch[self.caught, 0]
         k = size * self.largest_catch
         sd_harvest = np.clip(np.diff(np.log(caught)).std() if len(caught) > 2 else 0.3, 0.1, 1.0)
@@ -94,9 +95,9 @@ class StateSpace(SurplusModel, SparseModel):
             "P0": p0,
             "shape": np.ones(1),
             "H0": caught[0] / (k * p0),
-            "sd_harvest": np.full(1, sd_harvest),
+            "sd_harvest": sd_harvest * np.array([1, 1, 1, 1, 1, 0.5]),
             "sd_process": sd_process,
-            "ar_process": np.full(1, 0.3),
+            "ar_process": np.array([0.3, 0.3, 0.3, 0.3, 0.3, 0.03]),
         }
 
     def known(self, p: Values, w: Inputs) -> Array:
