@@ -27,6 +27,8 @@ def test_a_production_stock_converges_or_says_that_k_runs_off(reference, fit_tab
         assert fit.converged or model == "state_space"  # both cods have collapsed, which is such an optimum
     else:
         assert fit.converged
+    if (stock, model) == ("swordfish-south", "state_space"):
+        assert fit.objective == pytest.approx(70.84, abs=0.01)  # most starts end at 74.58
 
 
 def test_north_sea_cod_fits_under_both_models(reference, tmp_path):
