@@ -52,7 +52,9 @@ def pattern(result: Result, context: Context) -> Iterator[Sheet]:
         context.sibling("fit"),
     )
     start = series["year"].max() - count - RECENT_YEARS
-    for name in main_series(series["quantity"], context):
+    # Where F has an Fmsy, working groups judge the pattern in the two ratios.
+    ratios = ["B_Bmsy", "F_Fmsy"] if "F_Fmsy" in rho.index else []
+    for name in [*ratios, *main_series(series["quantity"], context)]:
         flag = ", outside the usual limits" if rho.at[name, "flagged"] else ""
         for heading, first in ((f"Mohn's {_rho(rho.at[name, 'rho'])}{flag}", -np.inf), ("The last years", start)):
             axes = sheet.panel(heading, y=with_unit(name, context.units))
