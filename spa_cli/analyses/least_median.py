@@ -12,16 +12,18 @@ import numpy as np
 from spa_cli.engine import lanes
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Point
-from spa_cli.engine.optimiser import Search, minimise
+from spa_cli.engine.optimiser import ITERATIONS, Search, minimise
 from spa_cli.models.base import Model
 from spa_cli.models.parts.median import SHARPNESS
 
+MOST_TRIALS = 400
 MOST_SUBSETS = 48
 REFIT_SUBSETS = 6
 KEPT_SHARE = 3
 ROUNDS = 3
 """At each sharpness, the most times that the half is chosen anew."""
-ROUGH = 1e-2
+ROUGH, ROUGH_STEPS = 1e-2, 25
+"""The tolerance and the most steps of a trial's fits. One that needs more goes on in its next fit, or is dropped."""
 
 
 def _subsets(model: Model, count: int) -> np.ndarray:
@@ -54,7 +56,10 @@ class _Trials:
     def fit(self, sharpness: float, tolerance: float, which: np.ndarray | slice = slice(None)) -> Search:
         x = {**lanes.pick(self.x, which), "sharpness": np.full(1, sharpness)}
         theta, bounds = x.pop("theta"), (x.pop("lower"), x.pop("upper"))
-        found = minimise(self.model.objective, theta, np.zeros((0, 1)), x, bounds, tolerance=tolerance)
+        steps = ROUGH_STEPS if tolerance == ROUGH else ITERATIONS
+        found = minimise(
+            self.model.objective, theta, np.zeros((0, 1)), x, bounds, tolerance=tolerance, iterations=steps
+        )
         self.x["theta"][:, which] = found.theta
         return found
 
@@ -66,6 +71,13 @@ class _Trials:
                 break
             self.x["included"] = half
             self.fit(sharpness, ROUGH, changed)
+
+    def add(self, theta: np.ndarray) -> None:
+        """One more trial in each lane."""
+        first = self.each * np.arange(theta.shape[1])[:, None]
+        self.x = lanes.pick(self.x, (first + np.append(np.arange(self.each), 0)).ravel())
+        self.x["theta"][:, self.each :: self.each + 1] = theta
+        self.each += 1
 
     def keep(self, each: int) -> None:
         """The best different trials of each lane."""
@@ -92,12 +104,15 @@ def least_median(
     """The best trial in each lane, and the inputs with its half. Lanes with the same data try different subsets."""
     count = theta.shape[1]
     same_data = lanes.count(inputs.values()) == 1
-    each = int(np.clip(model.objective.batch // count, REFIT_SUBSETS, MOST_SUBSETS)) if same_data else REFIT_SUBSETS
+    trials_in_all = min(model.objective.batch, MOST_TRIALS)
+    each = int(np.clip(trials_in_all // count, REFIT_SUBSETS, MOST_SUBSETS)) if same_data else REFIT_SUBSETS
     subsets = _subsets(model, each * count) if same_data else np.tile(_subsets(model, each), count)
     x = lanes.repeat({**inputs, "lower": bounds[0], "upper": bounds[1]}, each)
     trials = _Trials(model, {**x, "theta": np.repeat(theta, each, axis=1), "included": subsets}, each)
     trials.fit(1.0, ROUGH)
     for sharpness in SHARPNESS:
+        if sharpness == SHARPNESS[-1]:
+            trials.add(theta)  # so a refit ends no worse than the fit that it starts from
         trials.concentrate(sharpness)
         if sharpness in SHARPNESS[1:-1:2]:
             trials.keep(-(-trials.each // KEPT_SHARE))

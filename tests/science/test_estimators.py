@@ -11,6 +11,7 @@ from scipy import stats
 from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.fit import fit_model
 from spa_cli.analyses.influence import local_influence
+from spa_cli.analyses.refit import refit
 from spa_cli.analyses.residuals import residual_table
 from spa_cli.errors import InputError
 
@@ -39,6 +40,7 @@ def test_the_least_median_recovers_a_stock_by_age_with_a_third_of_its_index_spoi
     assert fit.converged
     assert series(fit, "ssb") == pytest.approx(truth, rel=0.05)
     assert fit_tables({"model": VPA}, **data).estimate("ssb") != pytest.approx(truth[-1], rel=0.05)
+    assert refit(fit, {}).value[0] <= fit.starts["objective"].min() + 1e-6
     result = describe_fit(fit)
     assert np.isnan([result.summary["aic"], *result["estimates"]["se"], *result["residuals"]["leverage"]]).all()
     with pytest.raises(InputError, match="needs slopes"):
