@@ -20,6 +20,8 @@ from spa_cli.stock.config.fields import Age, Positive
 from spa_cli.stock.config.model_keys import BoxCoxSpec, ByAgeSpec
 from spa_cli.stock.stock import Stock
 
+LONG_CATCH_CURVE = 8
+
 
 def _catches(history: History) -> Array:
     return history.numbers * baranov_share(history.fishing, history.natural)
@@ -76,9 +78,13 @@ class Separable(CatchAtAgeModel):
 
     def starts(self) -> Values:
         """Steady stocks that give the mean catch at age."""
-        fishing = np.array([0.4, 0.15, 0.9])
         mean = column(np.maximum(self.data.catch.mean(axis=0), 1e-6 * self.data.catch.mean()))
         natural, full = self.natural_mortality.mean(axis=0), min(self.partial, self.oldest)
+        fishing = np.array([0.4, 0.15, 0.9])
+        if len(curve := mean[full : self.oldest + 1, 0]) >= LONG_CATCH_CURVE:
+            # Over many ages, too high an F starts the old fish wrong by many powers of ten.
+            total = -np.polyfit(np.arange(len(curve)), np.log(curve), 1)[0]
+            fishing *= np.clip((total - natural[full:].mean()) / fishing[0], 0.1, 1)
         numbers = mean / baranov_share(fishing, natural)
         for a in reversed(range(full)):
             numbers[a] = numbers[a + 1] * np.exp(natural[a]) + mean[a] * np.exp(natural[a] / 2)
