@@ -23,6 +23,7 @@ model:
   spawning_time: 0             # the fraction of the year that passes before spawning
   timing: 0.5                  # when indices are taken: a fraction of the year, or a window such as [0, 1]
   index_sd: shared             # or per_index; or given, from a cv or log_sd column
+  intervals: small_sample      # wider for few data; or normal, which is 1.96 standard errors
 
 # indices:                     # settings for single series: use, timing, weight, ages, power, kind
 #   survey: {timing: [0.5, 0.75], ages: [1, 2, 3, 4], weight: {1: 0.5}}
