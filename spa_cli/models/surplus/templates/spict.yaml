@@ -18,6 +18,7 @@ model:
   index_sd: per_index          # or shared; or relative, with factors from a cv or log_sd column
   catch_likelihood: lognormal  # or mixture (robflagc)
   reference_points: stochastic # or deterministic (msytype)
+  intervals: normal            # 1.96 standard errors, as in SPiCT; or small_sample, wider for few data
 
 # indices:                     # settings for single series
 #   survey: {timing: 0.8, likelihood: mixture}    # (robflagi)
