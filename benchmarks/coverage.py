@@ -7,13 +7,11 @@ are tried on some, with `nested` simulated stocks each.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from tabulate import tabulate
 
 from spa_cli.analyses.boot import bootstrap
 from spa_cli.analyses.fit import Fit, fit_model
@@ -24,7 +22,7 @@ from spa_cli.analyses.replicates import simulate_data
 from spa_cli.analyses.search import search
 from spa_cli.analyses.simulate import refits
 from spa_cli.engine.workers import LOCAL, Workers
-from spa_cli.models import MODELS, build_model, load_stock, template_files
+from spa_cli.models import build_model, load_stock
 from spa_cli.models.parts.noise import Noise
 
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -36,7 +34,6 @@ DRAWS = 79
 
 class Case(NamedTuple):
     stock: str
-    """A shipped stock, or a model for its template."""
     options: tuple[str, ...] = ()
     """Those of the refits. The truth is always the fit without them."""
     nested: tuple[str, ...] = ()
@@ -58,18 +55,14 @@ CASES = {
     "cape-cod": Case("cape-cod"),
     "cape-cod-separable": Case("cape-cod-separable"),
     "perch": Case("perch", share=0.2),
-    "spict template": Case("spict", share=0.4),
-    "sam template": Case("sam", share=0.4),
+    "hake-spict": Case("hake-spict", share=0.4),
+    "hake-spict, small_sample": Case("hake-spict", SMALL_SAMPLE, share=0.4),
+    "cape-cod-sam": Case("cape-cod-sam", share=0.2),
 }
 
 
 def fit_of(case: Case) -> Fit:
-    if case.stock not in MODELS:
-        return fit_model(build_model(load_stock(CONFIGS / f"{case.stock}.yaml", case.options)))
-    with tempfile.TemporaryDirectory() as folder:
-        for file, content in template_files(case.stock).items():
-            Path(folder, file).write_bytes(content)
-        return fit_model(build_model(load_stock(Path(folder, "stock.yaml"), case.options)))
+    return fit_model(build_model(load_stock(CONFIGS / f"{case.stock}.yaml", case.options)))
 
 
 def _holds(fit: Fit, method: str, truth: pd.Series, theta: np.ndarray, seed: int) -> pd.Series:
@@ -110,10 +103,11 @@ def coverage(truth: Fit, fit: Fit, method: str, replicates: int, workers: Worker
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=list(CASES), metavar="CASE")
-    for name, default in (("--replicates", 500), ("--nested", 200), ("--jobs", 2)):
+    for name, default in (("--replicates", 500), ("--nested", 100), ("--jobs", 2)):
         parser.add_argument(name, type=int, default=default)
     arguments = parser.parse_args()
-    workers, rows = Workers(arguments.jobs), []
+    workers = Workers(arguments.jobs)
+    print("| Stock | Interval | Converged | Coverage |\n|---|---|---|---|")
     for name in arguments.cases:
         case = CASES[name]
         truth, fit = fit_of(case._replace(options=())), fit_of(case)
@@ -121,8 +115,7 @@ def main() -> None:
             if count := round(case.share * (arguments.replicates if method == "delta" else arguments.nested)):
                 held = coverage(truth, fit, method, count, workers)
                 shares = ", ".join(f"{quantity} {share:.0%}" for quantity, share in held.mean().items())
-                rows.append((name, method, f"{len(held)} of {count}", shares))
-    print(tabulate(rows, ["Stock", "Interval", "Converged", "Coverage"], tablefmt="github"))
+                print(f"| {name} | {method} | {len(held)} of {count} | {shares} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ series has an estimated sd of its own.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,74 +13,24 @@ from scipy import special
 
 from spa_cli.analyses.checks import LEVEL, Check, check, observation_sds
 from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.significance import (
+    Spread,
+    autocorrelation_test,
+    autocorrelations,
+    bartlett_test,
+    bias_test,
+    ljung_box_test,
+    runs_test,
+    shapiro_wilk_test,
+)
+from spa_cli.engine.differences import jacobian
 from spa_cli.models.parts.indices import catchability_names
 
 FEWEST_RESIDUALS = 5
 LEAST_FREEDOM = 0.9
 """The degrees of freedom that a test of spread needs. Two values and an estimated q leave nearly 1."""
-
-
-def bias_test(x: np.ndarray, left: float = 1.0) -> float:
-    """Student's test that the mean is 0. `left` is the share of the mean's variance that the fit leaves in it."""
-    return 2 * special.stdtr(len(x) - 1, -abs(x.mean()) * np.sqrt(len(x) / left) / x.std(ddof=1))
-
-
-def runs_test(x: np.ndarray) -> float:
-    """Wald and Wolfowitz's test for too few runs of one sign, by its normal approximation."""
-    signs = x > 0
-    n, mixed = len(x), 2 * int(signs.sum()) * int((~signs).sum())
-    if not mixed:
-        return 2.0 ** (1 - n)
-    runs = 1 + (signs[1:] != signs[:-1]).sum()
-    return special.ndtr((runs - 1 - mixed / n) / np.sqrt(mixed * (mixed - n) / (n**2 * (n - 1))))
-
-
-def autocorrelations(x: np.ndarray, lags: int = 0) -> np.ndarray:
-    """At that many lags, or else at up to four."""
-    centred = x - x.mean()
-    products = [centred[k:] @ centred[:-k] for k in range(1, (lags or min(4, len(x) // 3)) + 1)]
-    return np.array(products) / (centred @ centred)
-
-
-def ljung_box_test(x: np.ndarray, fitted: int = 0) -> float:
-    """`fitted` degrees of freedom are taken off, and then there are four lags however short the series is."""
-    n, correlations = len(x), autocorrelations(x, 4 if fitted else 0)
-    lags = np.arange(1, len(correlations) + 1)
-    return special.chdtrc(max(len(lags) - fitted, 1), n * (n + 2) * (correlations**2 / (n - lags)).sum())
-
-
-def shapiro_wilk_test(x: np.ndarray) -> float:
-    from scipy.stats import shapiro  # slow to import, and only a fit needs it
-
-    return shapiro(x).pvalue
-
-
-@dataclass(frozen=True)
-class Spread:
-    """A sum of squared standardised residuals, and its degrees of freedom."""
-
-    squares: float
-    freedom: float
-
-    @property
-    def sd(self) -> float:
-        return np.sqrt(self.squares / self.freedom)
-
-    def test(self, others: "Spread | None" = None) -> float:
-        """Two-sided: against an sd of 1, or against the others with which it shares an estimated one."""
-        if others is None:
-            below = special.chdtr(self.freedom, self.squares)
-            return 2 * min(below, special.chdtrc(self.freedom, self.squares))
-        ratio = (self.sd / others.sd) ** 2
-        return 2 * min(tail(self.freedom, others.freedom, ratio) for tail in (special.fdtr, special.fdtrc))
-
-
-def bartlett_test(spreads: list[Spread]) -> float:
-    """That all have one sd."""
-    squares, freedom = np.array([(x.squares, x.freedom) for x in spreads]).T
-    statistic = freedom @ np.log(squares.sum() / freedom.sum() * freedom / squares)
-    correction = 1 + ((1 / freedom).sum() - 1 / freedom.sum()) / (3 * (len(spreads) - 1))
-    return special.chdtrc(len(spreads) - 1, max(statistic, 0) / correction)
+TAKEN = 0.03
+"""The share of a series' degrees of freedom, beyond its mean, that a fit can take without a trace in the tests."""
 
 
 class _Residuals:
@@ -112,6 +62,26 @@ class _Residuals:
     def spread(self, rows: np.ndarray) -> Spread:
         return Spread(float((self.values[rows] ** 2).sum()), float(self.freedom[rows].sum()))
 
+    @cached_property
+    def _slopes(self) -> dict[int, np.ndarray]:
+        """By row, those of the weighted residual in the parameters, for the series that the fit takes much from."""
+        fit, table = self.fit, self.table
+        shaped = [rows for rows in self.series.values() if (1 - self.freedom[rows]).sum() > 1 + TAKEN * len(rows)]
+        if self.one_step or not fit.model.likelihood or not shaped:
+            return {}
+        rows = np.concatenate(shaped)
+        slopes = jacobian(lambda theta: fit.model.residuals(theta, fit.states, fit.inputs)[0][rows], fit.theta)
+        factor = (np.sqrt(table["weight"]) / table["sd"]).to_numpy()[rows, None]
+        return dict(zip(rows.tolist(), slopes * factor, strict=True))
+
+    def covariance(self, rows: np.ndarray) -> np.ndarray | None:
+        """That of a series' values, to first order. None where they may be taken as independent."""
+        if rows[0] not in self._slopes:
+            return None
+        slopes = np.array([self._slopes[row] for row in rows])
+        taken, directions = np.linalg.eigh(slopes @ self.fit.local.covariance @ slopes.T)
+        return (directions * (1 - np.clip(taken, 0, 1))) @ directions.T
+
     def bias_left(self, rows: np.ndarray) -> float:
         """The share of a shift in these observations that stays in their residuals. The stock's scale takes some."""
         fit = self.fit
@@ -121,7 +91,12 @@ class _Residuals:
 
 def _pattern_tests(residuals: _Residuals, name: str, rows: np.ndarray) -> Iterator[Check]:
     model, x, is_index = residuals.fit.model, residuals.values[rows], residuals.is_index[rows[0]]
-    p_values = {"runs": runs_test(x), "ljung_box": ljung_box_test(x, model.ljung_box_fitted)}
+    if (covariance := residuals.covariance(rows)) is None:
+        p_values = {"runs": runs_test(x), "ljung_box": ljung_box_test(x, model.ljung_box_fitted)}
+    elif np.trace(covariance) >= FEWEST_RESIDUALS - 1.5:
+        p_values = {"runs": runs_test(x, covariance), "ljung_box": autocorrelation_test(x, covariance)}
+    else:
+        return  # The fit has left too little of the series to test.
     if not residuals.robust[rows[0]]:
         p_values["shapiro_wilk"] = shapiro_wilk_test(x)
     if model.residual_tests is not None:

@@ -12,8 +12,9 @@ from spa_cli.analyses.compare import compare
 from spa_cli.analyses.data_check import contrast
 from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.replicates import simulate_data
-from spa_cli.analyses.residual_checks import Spread, bartlett_test, residual_checks
+from spa_cli.analyses.residual_checks import residual_checks
 from spa_cli.analyses.residuals import residual_table
+from spa_cli.analyses.significance import Spread, bartlett_test
 from spa_cli.analyses.simulate import refits
 from spa_cli.models.parts.noise import Noise
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.peels import fit_peels
-from spa_cli.analyses.residual_checks import bias_test, ljung_box_test, runs_test
 from spa_cli.analyses.residuals import residual_table
+from spa_cli.analyses.significance import bias_test, ljung_box_test, runs_test
 from spa_cli.engine.workers import LOCAL
 from spa_cli.errors import InputError
 
