@@ -191,6 +191,13 @@ def test_a_bad_grouping_is_refused_with_its_place(tmp_path, setting, message):
         load_stock(write(tmp_path, TABLES), [setting])
 
 
+def test_lists_by_age_are_gathered_with_the_catch(tmp_path):
+    stock = load_stock(write(tmp_path, TABLES), ["data.plus_age=4"])
+    oldest = TABLES["catch_at_age"][[4, 5]]
+    assert stock.whole.stock_weight[:-1, -1] == pytest.approx((oldest @ WEIGHT[2:] / oldest.sum(axis=1)).to_numpy())
+    assert WEIGHT[2] < stock.whole.stock_weight[-1, -1] < WEIGHT[3]
+
+
 def test_the_biology_must_reach_the_last_survey(tmp_path):
     tables = TABLES | {"natural_mortality": TABLES["natural_mortality"][:-1]}
     with pytest.raises(InputError, match="no natural_mortality for 2009. An index runs past the last catch"):

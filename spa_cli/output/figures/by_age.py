@@ -31,7 +31,7 @@ def fishing(result: Result, context: Context) -> Iterator[Sheet]:
     axes = sheet.panel(y="F (per year)")
     for k, ages in enumerate(groups):
         label = f"Age {ages[0]:.0f}" if len(ages) == 1 else f"Ages {ages[0]:.0f}-{ages[-1]:.0f}"
-        style = {"color": shade(k, len(groups)), "linestyle": DASHES[k % len(DASHES)]}
+        style: dict = {"color": shade(k, len(groups)), "linestyle": DASHES[k % len(DASHES)]}
         axes.plot(by_age.index, by_age[ages[0]], label=label if len(groups) <= MOST_STYLES else "", **style)
     yield sheet
 

@@ -161,6 +161,8 @@ def assemble(sources: Sources) -> SamStock:
     ages = np.array(stock_ages(outlines, used))
     specs = {name: specs[name] for name in used}
     keys = _keys(sources, specs, outlines, ages.tolist(), np.unique(caught.year).tolist())
+    if data.plus_age is not None and not keys.plus_group:
+        raise origins.error(["data", "plus_age"], "it makes a plus group, but the model has none. Remove one of them.")
     if catch.marks_plus_group and not keys.plus_group:
         reading.note(f"Age {oldest}+ of the catch is taken as a true age, as the model has no plus group.")
 

@@ -10,7 +10,7 @@ from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.files import spans
 from spa_cli.stock.load import Sources
 from spa_cli.stock.stock import AtAge
-from spa_cli.stock.tables.at_age import read_matrix
+from spa_cli.stock.tables.at_age import read_matrix, table_by_age
 from spa_cli.stock.tables.matrix import Matrix
 
 _PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
@@ -26,6 +26,9 @@ def _given(key: str, sources: Sources, catch: Matrix, years: np.ndarray, ages: n
     given = getattr(sources.data, key)
     if not isinstance(given, float | list):
         table = read_matrix(given, key, sources.reading, catch)
+    elif ages[0] == catch.ages[0]:
+        values = table_by_age(key, given, catch, years, sources.origins, sources.reading)
+        table = Matrix(f"{sources.origins.path}: data.{key}", years, ages, values)
     else:
         own = catch.ages if key == "catch_weight" and np.size(given) == len(catch.ages) else ages
         if isinstance(given, list) and len(given) != len(own):

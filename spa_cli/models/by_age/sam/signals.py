@@ -48,7 +48,7 @@ def seen_by(stock: SamStock, name: str, age: np.ndarray, biology: dict[str, np.n
     if keys.kind == "abundance":
         tables[0] = ages == age[:, None]
         if keys.plus_group:
-            oldest = stock.rows["age"][stock.rows["index"] == name].max()
+            oldest = stock.outlines[name].kept[-1]
             tables[0, age == oldest] = ages >= oldest
         return tables
     weight = biology["catch_weight" if keys.kind == "exploitable" else "stock_weight"]

@@ -28,6 +28,7 @@ model:                         # a grouping lists the ages that share a value; S
   plus_group: true             # the last age holds all older fish too
   spawning_time: 0             # the fraction of the year that passes before spawning
   timing: 0.5                  # when indices are taken: a fraction of the year, or the middle of a window
+  intervals: small_sample      # wider for few data; or normal, which is 1.96 standard errors as in SAM
 
 # indices:                     # settings for single series
 #   survey: {q_groups: [1, 2, [3, 4, 5]], sd_groups: [1, [2, 3, 4, 5]], correlation: ar1}
