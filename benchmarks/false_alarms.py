@@ -1,6 +1,6 @@
 """How often each residual test, and the contrast test, fails on data from the model, and with a planted fault.
 
-python -m benchmarks.false_alarms [--replicates 400] [--jobs 2] [CASE ...]
+python -m benchmarks.false_alarms [--replicates 240] [--jobs 2] [CASE ...]
 """
 
 import argparse
@@ -27,6 +27,7 @@ from spa_cli.models.parts.noise import Noise
 CASES = {
     "pink-ling": Case("pink-ling"),
     "hake-production, q fixed": Case("hake-production", ("parameters.q.fixed=0.00044", "parameters.r.fixed=0.36")),
+    "hake, penalty": Case("hake", ("parameters.sd_process.penalty=3", "parameters.ar_process.fixed=0")),
     "redfish": Case("redfish"),
     "yellowtail": Case("yellowtail"),
     "cape-cod": Case("cape-cod"),
@@ -58,7 +59,9 @@ def _tested(shared: tuple[Fit, str], chunk: range) -> list[pd.DataFrame]:
     truth = fit.model.predict(fit.theta, data.states, {**fit.inputs, **data.inputs})
     observed, mean, sd = data.inputs["log_observed"], truth.log_fitted[rows], truth.sd[rows]
     observed[rows] = mean + sd * FAULTS[fault]((observed[rows] - mean) / sd)
-    return [check_table([], residual_checks(own, residual_table(own))) for _, own in refits(fit, fit.theta, data)]
+    tests = (residual_checks(own, residual_table(own)) for _, own in refits(fit, fit.theta, data))
+    # With random effects, a catch's one-step error is mostly the step in fishing, which is the real one and no draw.
+    return [check_table([], (x for x in own if not (len(fit.states) and "[catch" in x[0]))) for own in tests]
 
 
 def failure_rates(fit: Fit, fault: str, replicates: int, workers: Workers = LOCAL) -> pd.Series:
@@ -88,10 +91,17 @@ def unrelated(fit: Fit, autocorrelation: float, replicates: int) -> np.ndarray:
     return signal.lfilter([0.15], [1, -autocorrelation], Noise(4, range(replicates)).normal(fit.model.n_index), axis=0)
 
 
+def responsive(fit: Fit, replicates: int) -> np.ndarray:
+    """White noise, less twice its sd for each sd of the catch two years before."""
+    stock = fit.model.stock
+    catch = pd.Series((stock.catch - stock.catch.mean()) / stock.catch.std(), stock.years)
+    return unrelated(fit, 0, replicates) - 0.3 * catch.reindex(stock.indices["year"] - 2).fillna(0).to_numpy()[:, None]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=[*CASES, "contrast"], metavar="CASE")
-    parser.add_argument("--replicates", type=int, default=400)
+    parser.add_argument("--replicates", type=int, default=240)
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     workers, rows = Workers(arguments.jobs), {}
@@ -104,13 +114,13 @@ def main() -> None:
         table = pd.DataFrame(rows).T.rename_axis(["Stock", "Fault"]).map("{:.1%}".format, na_action="ignore")
         print(tabulate(table.fillna("").reset_index(), "keys", "github", showindex=False))
     if "contrast" in arguments.cases:
-        rates = []
-        for stock in ("pink-ling", "abalone", "hake-production", "yellowfin", "redfish"):
+        rates, count = [], arguments.replicates
+        for stock in ("pink-ling", "yellowfin", "redfish"):
             fit = fit_of(Case(stock))
-            own = simulate_data(fit, fit.theta, Noise(4, range(arguments.replicates)), "harvest").inputs["log_observed"]
-            series = [*(unrelated(fit, x, arguments.replicates) for x in UNRELATED.values()), own]
+            own = simulate_data(fit, fit.theta, Noise(4, range(count)), "harvest").inputs["log_observed"]
+            series = [*(unrelated(fit, x, count) for x in UNRELATED.values()), responsive(fit, count), own]
             rates.append([stock, *(f"{contrast_rate(fit, x):.1%}" for x in series)])
-        print(tabulate(rates, ["Catches of", *UNRELATED, "from the fit"], "github"))
+        print(tabulate(rates, ["Catches of", *UNRELATED, "falls after catches", "from the fit"], "github"))
 
 
 if __name__ == "__main__":

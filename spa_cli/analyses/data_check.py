@@ -24,13 +24,15 @@ def data_tables(stock: Stock) -> dict[str, pd.DataFrame]:
 
 
 def _unrelated(index: np.ndarray) -> np.ndarray:
-    """Series with the mean, variance and autocorrelation of the index, that know nothing of the catch.
+    """Standardised series with the skew and autocorrelation of the index, that know nothing of the catch.
 
-    Each gives the index's cosine components signs at random. Those components are independent in white noise, in a
+    Each gives the log index's cosine components signs at random. Those components are independent in white noise, in a
     random walk and in their sum, and nearly so in any autoregression. Fourier phases would join a trend's two ends.
     """
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (SURROGATES, len(index)))
-    return fft.idct(signs * fft.dct(index, norm="ortho"), norm="ortho")
+    logs = fft.idct(signs * fft.dct(np.log(index), norm="ortho"), norm="ortho")
+    series = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return (series - series.mean(axis=1, keepdims=True)) / series.std(axis=1, keepdims=True)
 
 
 def _lags(index: pd.Series, catch: pd.Series) -> pd.DataFrame | None:
@@ -46,7 +48,8 @@ def _lags(index: pd.Series, catch: pd.Series) -> pd.DataFrame | None:
             weights.append(np.nan_to_num(earlier) / len(both))
             rows.append((lag, weights[-1] @ y, np.corrcoef(pairs)[0, 1] ** 2, pairs.shape[1]))
     table = pd.DataFrame(rows, columns=["lag", "correlation", "r_squared", "pairs"])
-    lowest, by_chance = table["correlation"].min(), (_unrelated(y.to_numpy()) @ np.transpose(weights)).min(axis=1)
+    lowest = table["correlation"].min()
+    by_chance = (_unrelated(index[both].to_numpy(dtype=float)) @ np.transpose(weights)).min(axis=1)
     return table.assign(
         threshold=-np.quantile(by_chance, LEVEL),
         strongest_negative=(table["correlation"] == lowest) & (lowest < 0),

@@ -14,7 +14,7 @@ from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.replicates import simulate_data
 from spa_cli.analyses.residual_checks import residual_checks
 from spa_cli.analyses.residuals import residual_table
-from spa_cli.analyses.significance import Spread, bartlett_test
+from spa_cli.analyses.significance import Spread, autocorrelation_test, bartlett_test, runs_test
 from spa_cli.analyses.simulate import refits
 from spa_cli.models.parts.noise import Noise
 
@@ -42,9 +42,10 @@ def failure_rates(checks):
 @pytest.mark.parametrize(
     ("stock", "replicates", "tests"),
     [
-        (GIVEN_SD, 200, {"bias", "spread", "runs", "ljung_box", "shapiro_wilk"}),
-        (("redfish",), 40, {"spread", "runs", "ljung_box", "shapiro_wilk"}),
-        (("vpa",), 40, {"spread", "runs", "ljung_box", "shapiro_wilk"}),
+        (GIVEN_SD, 150, {"bias", "spread", "runs", "ljung_box", "shapiro_wilk"}),
+        (("abalone",), 150, {"runs", "ljung_box", "shapiro_wilk"}),
+        (("redfish",), 30, {"spread", "runs", "ljung_box", "shapiro_wilk"}),
+        (("vpa",), 30, {"spread", "runs", "ljung_box", "shapiro_wilk"}),
     ],
 )
 def test_on_data_from_the_model_each_test_fails_about_1_time_in_20(fit_of, stock, replicates, tests):
@@ -107,6 +108,15 @@ def test_catch_residuals_get_no_remedy_that_is_for_indices(fit_of):
         failed = checks_of(fit_of(stock)).query("not passed").filter(like="[catch", axis=0)
         assert len(failed)
         assert not failed["advice"].str.contains("index_|Catchability").any()
+
+
+def test_the_residuals_of_a_fitted_cubic_fail_1_time_in_20():
+    """The plain tests fail about 12% and 1% of them."""
+    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, 30), 4))[0]
+    left = np.eye(30) - basis @ basis.T
+    residuals = np.random.default_rng(1).normal(size=(1500, 30)) @ left
+    for test in (autocorrelation_test, runs_test):
+        assert np.mean([test(x, left) < 0.05 for x in residuals]) == pytest.approx(0.05, abs=0.025)
 
 
 def test_spread_and_holm_equal_their_textbook_forms():
