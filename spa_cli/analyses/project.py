@@ -162,7 +162,7 @@ def project(
         by_rule = next(islice(futures.years(Scenario("rule")), bool(interim), None)).quantities["catch"]
     advice = float(np.nanpercentile(by_rule, ADVICE_PERCENTILE)) if np.isfinite(by_rule).any() else np.nan
     known = [(name, x.value[0], x.source, x.note) for name, x in points.items() if np.isfinite(x.value[0])]
-    said = [*caveats.of_points(points), *(() if checks is None else caveats.failed_checks(checks))]
+    said = [*caveats.of_points(points, ("unfished",)), *(() if checks is None else caveats.failed_checks(checks))]
     tables |= {
         "advice": pd.DataFrame({"year": [first + bool(interim)], "advised_catch": [advice]}),
         "points": pd.DataFrame(known, columns=["quantity", "value", "source", "note"]),

@@ -38,10 +38,13 @@ def _basis_rows(adviser: Adviser) -> Iterator[tuple]:
     by_catch, by_rate = options.interim_catch is not None, isinstance(options.interim_f, float)
     mean = "mean" in ruling.named_rates and options.interim_f != "last"
     assumed = ("assumed", "the recent mean" if mean else f"that of {adviser.question.last_year}")
+    of_catch = (GIVEN, "") if by_catch else ("forecast", "")
+    if options.interim_catch and not np.isclose(sum(step.catch for step in ruling.interim), options.interim_catch):
+        of_catch = ("fitted", f"fitted to the given {options.interim_catch:g}, which is an observation with error")
     for step in ruling.interim:
         source = (GIVEN, "") if by_rate else ("forecast", "") if by_catch else assumed
         yield stock.rate_name, step.year, step.rate, *source
-        yield "catch", step.year, step.catch, GIVEN if by_catch else "forecast", ""
+        yield "catch", step.year, step.catch, *of_catch
         yield stock.size_name, step.year, step.size, "forecast", ""
     yield from ruling.assumed
     for name in (*RATES, *LEVELS[::-1], "MSY", "Bmsy", "unfished"):

@@ -48,12 +48,14 @@ def failed_checks(checks: pd.DataFrame) -> Iterator[Caveat]:
         yield rows["test"].iloc[0], float(rows["value"].min()), text
 
 
-def of_points(points: Points) -> Iterator[Caveat]:
+def of_points(points: Points, unused: tuple[str, ...] = ("Bmsy", "unfished")) -> Iterator[Caveat]:
+    """An `unused` point counts only where another is given as a share of it."""
     shown = {name: f"{name.replace('_', ' ')} {_number(point.value[0])}" for name, point in points.items()}
-    used = {name: point for name, point in points.items() if name not in ("Bmsy", "unfished", "MSY")}
-    bases = [name for name in ("Bmsy", "unfished") if any(point.note.endswith(f" {name}") for point in used.values())]
+    used = {name: point for name, point in points.items() if name not in (*unused, "MSY")}
+    bases = [name for name in unused if any(point.note.endswith(f" {name}") for point in used.values())]
     if proxies := [name for name in (*used, *bases) if points[name].source == PROXY]:
-        which = " and ".join(f"{shown[name]} ({points[name].note})" for name in proxies)
+        *others, last = (f"{shown[name]} ({points[name].note})" for name in proxies)
+        which = f"{', '.join(others)} and {last}" if others else last
         verb = "is a proxy" if len(proxies) == 1 else "are proxies"
         text = f"{which} {verb}. Give the stock's own under reference_points, or name a stock_recruit curve there."
         yield "proxy", float(points[proxies[0]].value[0]), text

@@ -62,6 +62,7 @@ def _basis(result: Result, about: About) -> Iterator[str]:
         rate = values.loc[summary["rate_name"]]
         why = f" ({rate['note']})" if rate["source"] == "assumed" else ""
         catch = amount(values.loc["catch", "value"], unit)
+        catch += f", {values.loc['catch', 'note']}" if values.loc["catch", "source"] == "fitted" else ""
         yield f"The interim year {year} has a catch of {catch}, at {summary['rate_name']} {number(rate['value'])}{why}."
     last = result["history"].dropna(subset="catch").iloc[-1]
     yield f"The last catch was {amount(last['catch'], unit)}, in {last['year']:.0f}."
