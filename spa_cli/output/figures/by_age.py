@@ -68,8 +68,9 @@ def process_residuals(result: Result, context: Context) -> Iterator[Sheet]:
 def observation_sds(result: Result, context: Context) -> Iterator[Sheet]:
     if "observation_correlations" not in result.tables:
         return
-    sds = result["residuals"].groupby(["series", "age"], sort=False, dropna=False)["sd"].median().reset_index()
-    note = "The smaller its sd, the more an observation counts. Where an sd changes over the years, this is its median."
+    by_age = result["residuals"].groupby(["series", "age"], sort=False, dropna=False)["sd"]
+    sds = by_age.agg(lambda sd: sd.tail(5).median()).reset_index()
+    note = "The smaller its sd, the more an observation counts. An sd that changes is the median of its last five."
     sheet = Sheet("observation-sds", "Sds of the observations", context, note)
     axes = sheet.panel(x=AGE, y="Sd of the log")
     ends = sds["age"].min(), sds["age"].max()
