@@ -1,6 +1,7 @@
 """What vpa and separable share: indices, series, reference points and the step into the future."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -68,6 +69,14 @@ class CatchAtAgeModel(Model, ForecastByAge):
         weight, maturity = (np.vstack([x, x[-1:]]) for x in (self.data.stock_weight, self.data.maturity))
         year = self.stock.indices["year"].to_numpy(dtype=int) - self.years[0]
         return AgeIndex(self.stock.indices, year, self.stock.series, self.ages, weight, maturity)
+
+    def keep_indices(self, keep: np.ndarray) -> None:
+        """Leave out the other index values, and any series that then has none."""
+        table = self.stock.indices[keep].reset_index(drop=True)
+        series = {name: self.stock.series[name] for name in table["index"].unique()}
+        unused = (*self.stock.unused_series, *(name for name in self.stock.series if name not in series))
+        self.stock = replace(self.stock, indices=table, series=series, unused_series=unused)
+        self.age_index = self.index_of_stock()
 
     def positions(self, key: str, ages: Iterable[int], allowed: np.ndarray) -> np.ndarray:
         """Where the ages that a model key names lie in the tables."""

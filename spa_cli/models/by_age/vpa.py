@@ -121,8 +121,7 @@ class Vpa(CatchAtAgeModel):
                 f"{unseen.sum()} index values are left out: they see only a plus group that has no catch, "
                 "and so no fish, in their year."
             )
-            self.stock = replace(self.stock, indices=self.stock.indices[~unseen].reset_index(drop=True))
-            self.age_index = self.index_of_stock()
+            self.keep_indices(~unseen)
 
     def declare(self) -> list[Parameter]:
         remedy = "no index sees enough of that cohort; leave the age out of model.survivors and give the age "
@@ -195,7 +194,7 @@ class Vpa(CatchAtAgeModel):
             f"Heinke's method leaves age {self.ruled_age} no F in some years, as its M is as high as the whole "
             "mortality of oldest_f.ages. Set model.oldest_f.method to mean."
         )
-        return {reason: (self._fishing(p)[:-1, self.oldest] < FLOOR).any(axis=0)}
+        return {reason: self._fishing(p)[:-1, self.oldest].min(axis=0) < FLOOR}
 
     def own_checks(self, estimate: Callable[[str], float]) -> Iterator[tuple[str, bool, float, str]]:
         if not self.forward:

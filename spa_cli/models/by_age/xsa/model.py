@@ -1,7 +1,6 @@
 """Extended survivors analysis as a model. Its estimate is the fixed point of a pass, and has no likelihood."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -108,11 +107,7 @@ class Xsa(CatchAtAgeModel):
             keep &= usable
         if not keep.any():
             raise self.refuse("data.indices", "xsa needs index values below the plus group, in the catch years.")
-        table = table[keep].reset_index(drop=True)
-        series = {name: self.stock.series[name] for name in table["index"].unique()}
-        unused = (*self.stock.unused_series, *(name for name in self.stock.series if name not in series))
-        self.stock = replace(self.stock, indices=table, series=series, unused_series=unused)
-        self.age_index = self.index_of_stock()
+        self.keep_indices(keep)
 
     def _require_estimates(self, indices: TunedIndices) -> None:
         """Which ages and cohorts have weight does not depend on the survivors, so any pass will tell."""
