@@ -7,6 +7,7 @@ are tried on some, with `nested` simulated stocks each.
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ from spa_cli.analyses.refit import chunks_of
 from spa_cli.analyses.replicates import simulate_data
 from spa_cli.analyses.search import search
 from spa_cli.analyses.simulate import refits
-from spa_cli.engine.workers import LOCAL, Workers
+from spa_cli.engine.lanes import spread
+from spa_cli.engine.workers import Workers
 from spa_cli.models import build_model, load_stock
 from spa_cli.models.parts.noise import Noise
 
@@ -39,6 +41,8 @@ class Case(NamedTuple):
     nested: tuple[str, ...] = ()
     share: float = 1.0
     """Of the replicates, where a fit is slow."""
+    drawn_priors: bool = False
+    """Whether each replicate's priors lie around its truth, with their own error, in place of those stated."""
 
 
 CASES = {
@@ -49,7 +53,8 @@ CASES = {
     "hake-production": Case("hake-production"),
     "hake-production, small_sample": Case("hake-production", SMALL_SAMPLE),
     "redfish": Case("redfish"),
-    "redfish, penalty": Case("redfish", PENALTY, ("parametric",)),
+    "redfish, penalty": Case("redfish", PENALTY, ("parametric", "profile")),
+    "redfish, penalty, drawn priors": Case("redfish", PENALTY, drawn_priors=True),
     "yellowtail": Case("yellowtail", nested=("parametric",)),
     "yellowtail, penalty": Case("yellowtail", PENALTY, ("parametric",)),
     "cape-cod": Case("cape-cod"),
@@ -82,22 +87,20 @@ def _holds(fit: Fit, method: str, truth: pd.Series, theta: np.ndarray, seed: int
     return (lower <= truth) & (truth <= upper)
 
 
-def _covered(shared: tuple[Fit, Fit, str], chunk: range) -> list[pd.Series]:
-    truth, fit, method = shared
-    quantities, data = fit.model.quantities, simulate_data(truth, truth.theta, Noise(2, chunk), "harvest")
+def _covered(shared: tuple[Case, Fit, Fit, str], chunk: range) -> list[pd.Series]:
+    case, truth, fit, method = shared
+    parameters, rows, noise = fit.model.parameters, fit.model.quantities.rows, Noise(2, chunk)
+    data = simulate_data(truth, truth.theta, noise, "harvest")
+    every = spread(truth.model.values(truth.theta, data.states, {**truth.inputs, **data.inputs}), len(chunk))
+    if case.drawn_priors:
+        drawn = parameters.draw_priors(noise, every[rows([p.name for p in parameters.informed])])
+        data = replace(data, inputs={**data.inputs, **drawn})
     names = truth.choose([], [*fit.model.key_quantities, "B_Bmsy"], "")
-    values = truth.model.values(truth.theta, data.states, {**truth.inputs, **data.inputs})[quantities.rows(names)]
-    values = np.broadcast_to(values, (len(names), len(chunk)))
+    values = every[rows(names)]
     return [
         _holds(own, method, pd.Series(values[:, lane], names), truth.theta, 10 + chunk[lane])
         for lane, own in refits(fit, truth.theta, data)
     ]
-
-
-def coverage(truth: Fit, fit: Fit, method: str, replicates: int, workers: Workers = LOCAL) -> pd.DataFrame:
-    """A row for each stock that is simulated from `truth`, and converges when it is fitted as `fit` was."""
-    chunks = chunks_of(fit, replicates, 50)[0]
-    return pd.DataFrame([row for part in workers.map(_covered, (truth, fit, method), chunks, method) for row in part])
 
 
 def main() -> None:
@@ -113,7 +116,8 @@ def main() -> None:
         truth, fit = fit_of(case._replace(options=())), fit_of(case)
         for method in ("delta", *case.nested):
             if count := round(case.share * (arguments.replicates if method == "delta" else arguments.nested)):
-                held = coverage(truth, fit, method, count, workers)
+                parts = workers.map(_covered, (case, truth, fit, method), chunks_of(fit, count, 50)[0], name)
+                held = pd.DataFrame([row for part in parts for row in part])
                 shares = ", ".join(f"{quantity} {share:.0%}" for quantity, share in held.mean().items())
                 print(f"| {name} | {method} | {len(held)} of {count} | {shares} |", flush=True)
 
