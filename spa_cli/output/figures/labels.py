@@ -30,8 +30,12 @@ NAMES = {
 }
 
 
-def tick(value: float, _position: object = None) -> str:
-    text = f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 and value % 1 == 0 else f"{value + 0.0:.6g}"
+def tick(value: float, largest: float = 0.0) -> str:
+    """`largest` is the size of the axis' largest tick, whose notation the others follow."""
+    if abs(value) >= 1e4 and max(abs(value), largest) >= 1e7:
+        text = re.sub(r"\.?0*e", "e", f"{value:.5e}")
+    else:
+        text = f"{value:,.0f}" if abs(value) >= 1e4 and value % 1 == 0 else f"{value + 0.0:.6g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "\N{MINUS SIGN}")
 
 

@@ -32,7 +32,8 @@ def choose_ticks(axis: Axis, inches: float, whole: bool, upright: bool) -> Ticks
         choices = [MaxNLocator(n, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole) for n in (9, 6, 4, 2)]
     ticks: Ticks = {}
     for locator in choices:
-        denser, ticks = ticks, {x: tick(x) for x in locator.tick_values(low, high) if low <= x <= high}
+        values = [x for x in locator.tick_values(low, high) if low <= x <= high]
+        denser, ticks = ticks, {x: tick(x, max(map(abs, values))) for x in values}
         if len(ticks) < 2 < len(denser):  # one tick gives no scale
             return dict(list(denser.items())[::2])
         places = axis.get_transform().transform([low, *ticks, high])
