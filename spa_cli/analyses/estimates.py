@@ -130,6 +130,10 @@ def describe_fit(fit: Fit) -> Result:
         **model.summary(),
     }
     notes = [f"{n_trimmed} index values are trimmed; they have weight 0 in residuals.csv."] if n_trimmed else []
+    if not model.smooth:
+        notes = [
+            f"The median rests on the better half of the index values; {n_trimmed} have weight 0 in residuals.csv."
+        ]
     n, p = sample_sizes(fit)
     if model.settings.intervals == "small_sample" and n <= p:
         notes.append(
