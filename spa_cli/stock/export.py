@@ -97,6 +97,9 @@ def _index_settings(stock: Stock) -> dict[str, dict[str, Any]]:
             settings.setdefault(name, {})["timing"] = start if start == end else [start, end]
         if "kind" in keys:
             settings.setdefault(name, {})["kind"] = series.kind
+        if series.age_weights:  # A weight is refused for an age that the table no longer has.
+            ages = set(stock.indices["age"][stock.indices["index"] == name])
+            settings[name]["weight"] = {age: x for age, x in series.age_weights.items() if age in ages}
     return settings
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from aged_stock import BIOLOGY, MATURITY, VPA, WEIGHT, M, by_age, series, survey, true_stock
 from scipy import stats
 
@@ -14,6 +15,7 @@ from spa_cli.analyses.influence import local_influence
 from spa_cli.analyses.refit import refit
 from spa_cli.analyses.residuals import residual_table
 from spa_cli.errors import InputError
+from spa_cli.stock.export import stock_files
 
 SAMPLED = ("model.catch_likelihood=sampled", "model.sample_size=400")
 
@@ -23,6 +25,7 @@ def test_an_age_of_weight_2_counts_as_two_series_and_one_of_weight_0_as_none(fit
     table = survey(numbers * np.random.default_rng(1).lognormal(0, 0.3, numbers.shape))
     data = {"catch_at_age": by_age(catch), **BIOLOGY}
     weighted = fit_tables({"model": VPA, "indices": {"survey": {"weight": {2: 2, 6: 0}}}}, indices=table, **data)
+    assert yaml.safe_load(stock_files(weighted.model.stock)["stock.yaml"])["indices"]["survey"]["weight"] == {2: 2}
     table = pd.concat([table.query("age < 6"), table.query("age == 2").assign(index="twin")])
     twice = fit_tables({"model": VPA}, indices=table, **data)
     assert weighted.converged
