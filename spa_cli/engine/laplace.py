@@ -28,8 +28,8 @@ LARGEST_SKEW = 1000.0
 """T_u' H^-1 T_u is the squared distance, in sds, from the states' mode to their mean. This is the most per state."""
 SHORTEST_SKEW = 0.5
 """In the states' own units. Under an sd near 0, a harmless distance is many sds too, though no mode is vanishing."""
-HESSIAN_NUMBERS = 150_000
-"""The most entries of joint Hessians to hold at once."""
+BLOCK_NUMBERS = 150_000
+"""The most numbers in any one array, the joint Hessians among them. Further lanes wait their turn."""
 ONE, ZERO = np.ones(1), np.zeros(1)
 
 
@@ -70,7 +70,7 @@ class Laplace:
             own = layout.prepare(lambda u: density(theta, u, inputs))
         self._tape = Tape(passes, {**inputs, **own, "theta": theta, "states": states, "vector": states, "share": ONE})
         self._late = ("states", "vector", "share", *own)
-        self._block = max(1, HESSIAN_NUMBERS // layout.entries)
+        self._block = max(1, BLOCK_NUMBERS // max(layout.entries, self._tape.largest))
         self.batch = layout.batch
 
     def joint(self, theta: np.ndarray, states: np.ndarray, inputs: Inputs) -> np.ndarray:

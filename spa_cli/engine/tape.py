@@ -227,3 +227,5 @@ class Tape(Replay):
         np.empty(4_000_000)
         graph: Graph = record(function, example)
         super().__init__([step for step in graph.steps.values() if step.call], graph.inputs, graph.outputs)
+        self.largest = max(math.prod(step.shape) for step in graph.steps.values())
+        """The most numbers that a step holds in one lane."""
