@@ -10,6 +10,8 @@ from spa_cli.engine.layout import Factor, Layout, usable
 from spa_cli.engine.tape import Replay
 
 TOLERANCE = 1e-8
+SLACK = 1e-5
+"""Under a tiny process error, a step within the tolerance still moves the Hessian. A gradient above this shows it."""
 NEWTON_STEPS = 80
 LONGEST_STEP = 2.0
 SAFE_STEP = 1e-3
@@ -98,7 +100,8 @@ def find_mode(tape: Replay, layout: Layout, given: Inputs, states: np.ndarray, g
         if not factor.definite.all():
             _damp(layout, gradient, hessian, step, np.flatnonzero(good & ~factor.definite))
         length = _longest(step)
-        found = good & factor.definite & (length < tolerance)
+        slack = (_longest(gradient) < SLACK) | (length < TOLERANCE / 1000)
+        found = good & factor.definite & (length < tolerance) & slack
         if mode is None or (len(active) == count and found.all()):
             mode = Mode(np.where(found, value, np.inf), states.copy(), step * found, factor)
         elif found.any():
