@@ -4,9 +4,12 @@ In square blocks as wide as the band, L has D[k] on its diagonal and E[k] below 
 Takahashi's recursion runs from the last block up:
 
     S[k+1,k] = -S[k+1,k+1] G        S[k,k] = D[k]^-T D[k]^-1 - G' S[k+1,k]
+
+Where the terms tie each block to only the first few states of the next, E and G have only those rows.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -17,6 +20,29 @@ from spa_cli.engine.layout import Factor, usable
 
 WIDE = 12
 """From this size on, one LAPACK call for each triangle beats array operations on all of them."""
+
+
+class Blocks(NamedTuple):
+    """How the states are cut. The first block lacks `lead` states, and each reaches `overlap` states into the next."""
+
+    size: int
+    lead: int
+    overlap: int
+
+    @classmethod
+    def of(cls, furthest: np.ndarray) -> "Blocks":
+        """The cuts that cross the fewest ties, given the furthest state that each shares a term with."""
+        states = np.arange(len(furthest))
+        beyond = np.maximum.accumulate(furthest) - states
+        size = int(beyond.max()) + 1
+        overlaps = [int(beyond[size - 1 - lead : -1 : size].max(initial=1)) for lead in range(size)]
+        if 2 * (overlap := min(overlaps)) < size:
+            return cls(size, overlaps.index(overlap), overlap)
+        return cls.whole(size)
+
+    @classmethod
+    def whole(cls, width: int) -> "Blocks":
+        return cls(max(width - 1, 1), 0, max(width - 1, 1))
 
 
 def _invert_triangles(lower: np.ndarray) -> np.ndarray:
@@ -98,23 +124,28 @@ class BandFactor(Factor):
     def correlate(self, normal: np.ndarray) -> np.ndarray:
         return self._apply(lapack.dtbtrs, normal, uplo="L", trans="T")
 
-    def trace_weights(self) -> np.ndarray:
-        """The band of the inverse, with its diagonal halved."""
+    def trace_weights(self, blocks: Blocks | None = None) -> np.ndarray:
+        """The band of the inverse, with its diagonal halved. Entries beyond the overlap of two blocks are left 0."""
         lanes, size, width = self.band.shape
-        block = max(width - 1, 1)
-        count = -(-size // block)
+        block, lead, overlap = blocks or Blocks.whole(width)
+        count = -(-(lead + size) // block)
         padded = np.zeros((lanes, count * block, width))
-        padded[:, :size], padded[:, size:, 0] = self.band, 1.0
+        padded[:, :, 0] = 1.0
+        padded[:, lead : lead + size] = self.band
         # `columns[k]` holds D[k]' and E[k]' side by side, and later S[k,k] and S[k+1,k]'.
         columns = np.zeros((count, lanes, block, 2 * block))
         _as_band(columns, width)[:] = padded.reshape(lanes, count, block, -1).swapaxes(0, 1)
-        own, beside = columns[..., :block], columns[..., block:]
+        own, beside = columns[..., :block], columns[..., block : block + overlap]
         inverses = _invert_triangles(own.mT)
         links = -(beside.mT @ inverses)
-        own[:] = np.ascontiguousarray(inverses.mT) @ inverses
-        turned = np.ascontiguousarray(links.mT)
+        np.matmul(np.ascontiguousarray(inverses.mT), inverses, out=own)
+        turned, corner = np.ascontiguousarray(links.mT), own[..., :overlap, :overlap]
         for k in range(count - 2, -1, -1):
-            own[k] += np.matmul(turned[k], own[k + 1], out=beside[k]) @ links[k]
-        weights = _as_band(columns, width).transpose(0, 2, 3, 1).reshape(-1, width, lanes)[:size]
+            corner[k] += np.matmul(turned[k], corner[k + 1], out=beside[k])[:, :overlap] @ links[k, ..., :overlap]
+        if overlap < block:
+            kept = corner.copy()
+            own += beside @ links
+            corner[:] = kept
+        weights = _as_band(columns, width).transpose(0, 2, 3, 1).reshape(-1, width, lanes)[lead : lead + size]
         weights[:, 0] /= 2
         return weights

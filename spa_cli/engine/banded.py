@@ -14,8 +14,9 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
-from spa_cli.engine.band_factor import BandFactor
+from spa_cli.engine.band_factor import BandFactor, Blocks
 from spa_cli.engine.lanes import Array, Inputs
+from spa_cli.engine.layout import Factor
 from spa_cli.engine.primitives import LinearMap, adding_matrix, join, linear
 from spa_cli.engine.reverse import ones_like, pullback
 from spa_cli.engine.tape import Replay
@@ -142,8 +143,8 @@ class _Assembly:
             self._add_to_band(pull * second, states[i], states[j], i != j)
 
 
-def _bandwidth(joint: Joint, size: int) -> int:
-    """How far apart two states of one term can lie."""
+def _furthest(joint: Joint, size: int) -> np.ndarray:
+    """For each state, the last one of the terms in which it is the first."""
 
     def extent(index: np.ndarray, sums: Sums | None) -> np.ndarray:
         """The highest state and minus the lowest."""
@@ -156,7 +157,9 @@ def _bandwidth(joint: Joint, size: int) -> int:
 
     spans = [np.max([extent(*a) for a in group.arguments], axis=0) for group in joint.groups if group.arguments]
     spans += [extent(np.arange(sums.size), sums) for sums in joint.sums]
-    return max(int(span.sum(axis=1).max(initial=0)) for span in spans)
+    furthest, (last, first) = np.arange(size), np.vstack(spans).T * [[1], [-1]]
+    np.maximum.at(furthest, first[first < size], last[first < size])
+    return furthest
 
 
 class Band:
@@ -167,15 +170,13 @@ class Band:
 
     def __init__(self, size: int) -> None:
         self.size, self.batch = size, int(np.clip(20_000 // size, 16, 128))
-        self.width, self.entries = size, size**2
+        self.width, self.entries, self.blocks = size, size**2, Blocks.whole(size)
 
     def prepare(self, density: Callable[[Array], Joint]) -> dict[str, np.ndarray]:
-        self.width = 1 + _bandwidth(density(np.zeros((self.size, 1))), self.size)
+        furthest = _furthest(density(np.zeros((self.size, 1))), self.size)
+        self.width, self.blocks = 1 + int((furthest - np.arange(self.size)).max()), Blocks.of(furthest)
         self.entries = self.size * self.width
         return {"weights": np.zeros((self.size, self.width, 1))}
-
-    def view(self, states: Array) -> Array:
-        return states
 
     def derivatives(self, density: Callable[[Array], Joint], states: Array, inputs: Inputs) -> list[Array]:
         joint = density(states)
@@ -194,8 +195,9 @@ class Band:
     def curvature(self, tape: Replay, inputs: Inputs) -> list[np.ndarray]:
         return tape(inputs, "value", "gradient", "hessian")
 
-    def trace_gradients(self, tape: Replay, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
-        return tape({**inputs, "weights": weights}, *wanted)
+    def trace_gradients(self, tape: Replay, inputs: Inputs, factor: Factor, *wanted: str) -> list[np.ndarray]:
+        assert isinstance(factor, BandFactor)
+        return tape({**inputs, "weights": factor.trace_weights(self.blocks)}, *wanted)
 
     def factor(self, hessian: np.ndarray, damping: float) -> BandFactor:
         return BandFactor(hessian, damping)

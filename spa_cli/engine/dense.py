@@ -56,9 +56,6 @@ class Dense:
     def prepare(self, density: Callable[[Array], Array]) -> dict[str, np.ndarray]:
         return {"weights": np.zeros((self.size, 1))}
 
-    def view(self, states: Array) -> Array:
-        return states
-
     def derivatives(self, density: Callable[[Array], Array], states: Array, inputs: Inputs) -> list[Array]:
         (value, gradient), back = pullback(lambda x: value_and_gradient(density, x), [states])
         return [value, gradient, or_zeros(back({1: inputs["weights"]})[0], states)]
@@ -67,9 +64,9 @@ class Dense:
         value, gradient, hessian = tape.by_column(inputs, self._seeds, "value", "gradient", "hessian")
         return [value[..., 0], gradient[..., 0], hessian.swapaxes(1, 2)]
 
-    def trace_gradients(self, tape: Replay, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
+    def trace_gradients(self, tape: Replay, inputs: Inputs, factor: Factor, *wanted: str) -> list[np.ndarray]:
         """One column is both the Hessian's seed and its weight, so the two passes share their steps."""
-        return tape.sum_over_columns(inputs, "weights", weights, *wanted)
+        return tape.sum_over_columns(inputs, "weights", factor.trace_weights(), *wanted)
 
     def factor(self, hessian: np.ndarray, damping: float) -> DenseFactor:
         return DenseFactor(hessian, damping)

@@ -106,7 +106,7 @@ class Laplace:
             )
             head, tail = tail.split(self._late[1:], ("T states", *trace, *own))
             at = head({**given, "states": states})
-            in_states, *traces = self._layout.trace_gradients(tail, at, factor.trace_weights(), "T states", *trace)
+            in_states, *traces = self._layout.trace_gradients(tail, at, factor, "T states", *trace)
             vector = factor.solve(in_states)
             # The step that is left to the mode counts to first order: under a tiny process error it is not negligible.
             rest = tail({**at, "vector": -(vector + step), "share": ONE}, *own)
@@ -122,7 +122,7 @@ class Laplace:
             parts.append(self._gradients(some.pop("theta"), some.pop("states"), some, guide and guide.pick(part)))
         columns = zip(*((x.value, x.gradients[0], x.states, x.skew) for x in parts), strict=True)
         value, gradient, states, skew = (np.concatenate(column, axis=-1) for column in columns)
-        factor = parts[0].factor.joined([x.factor for x in parts])
+        factor = parts[0].factor.joined([x.factor for x in parts]) if len(parts) > 1 else parts[0].factor
         return Point(*finite_point(value, gradient, states)[:3], skew > LARGEST_SKEW, factor, self._layout.costly)
 
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:

@@ -78,17 +78,14 @@ class Layout(Protocol):
     def prepare(self, density: Callable[[Array], Array]) -> dict[str, np.ndarray]:
         """Look at the density before it is traced. Return the inputs that the tape gains, `weights` among them."""
 
-    def view(self, states: Array) -> Array:
-        """The states as the model's density takes them."""
-
     def derivatives(self, density: Callable[[Array], Array], states: Array, inputs: Inputs) -> list[Array]:
         """Traced: the density's value, gradient and Hessian in the states."""
 
     def curvature(self, tape: Replay, inputs: Inputs) -> list[np.ndarray]:
         """Replayed: the same three, each with the lanes last."""
 
-    def trace_gradients(self, tape: Replay, inputs: Inputs, weights: np.ndarray, *wanted: str) -> list[np.ndarray]:
-        """Replayed: the wanted gradients of sum(weights * Hessian)."""
+    def trace_gradients(self, tape: Replay, inputs: Inputs, factor: Factor, *wanted: str) -> list[np.ndarray]:
+        """Replayed: the wanted gradients of sum(W * Hessian), with the factor's `trace_weights`."""
 
     def factor(self, hessian: np.ndarray, damping: float) -> Factor:
         """Factor each lane's Hessian with the damping added to the diagonal."""

@@ -331,7 +331,7 @@ class Model(ABC):
     def history(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> tuple[Values, Any]:
         with np.errstate(all="ignore"):
             p = self.parameters.natural(theta)
-            return p, self.trajectory(p, self.layout.view(states) if self.layout else states, w)
+            return p, self.trajectory(p, states, w)
 
     def predict(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> Prediction:
         """The prediction for all `observations`."""

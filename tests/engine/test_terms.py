@@ -137,3 +137,24 @@ def test_band_is_as_wide_as_the_furthest_states_of_one_term():
 def test_positions_must_be_positions(positions):
     with pytest.raises(ValueError, match="integers from 0 up"):
         Terms(square, positions)
+
+
+@pytest.mark.parametrize("lead", [0, 3])
+def test_blocks_that_hardly_overlap_give_the_gradient_of_dense(lead):
+    """A random walk, with each run of 7 states seen as one sum. The first `lead` states belong to no run."""
+    size = lead + 7 * YEARS + 1
+    runs = lead + np.arange(7 * YEARS).reshape(YEARS, 7)
+
+    def joint(theta, u, w):
+        walk = Terms(
+            lambda now, before: square(now - theta[0] * before) * anp.exp(theta[1]), np.r_[1:size], np.r_[: size - 1]
+        )
+        seen = Terms(lambda total: square(anp.log(total / 7) - w["y"]) * anp.exp(theta[2]), Pool(anp.exp, runs))
+        return Joint([walk, seen, Terms(square, 0)])
+
+    layout, start = Band(size), np.zeros((size, 1))
+    ours = Laplace(joint, layout, THETA, INPUTS, []).evaluate(THETA, start, INPUTS)
+    dense = Laplace(lambda theta, u, w: joint(theta, u, w)(u), Dense(size), THETA, INPUTS, [])
+    assert layout.blocks == (7, -lead % 7, 1)
+    assert np.isfinite(ours.value).all()
+    assert ours.gradient == pytest.approx(dense.evaluate(THETA, start, INPUTS).gradient, abs=1e-8)
