@@ -34,6 +34,11 @@ TIE = 0.02
 user's start values decide, and a failed check names the rival."""
 
 
+def crossed(model: Model) -> list[str]:
+    """The inputs in which a fit's curvature has cross derivatives."""
+    return [*model.schemes, "log_observed"]
+
+
 class Fit:
     """A model at one point, usually its optimum. `starts` says where each start ended."""
 
@@ -45,9 +50,12 @@ class Fit:
         inputs: Inputs,
         starts: pd.DataFrame | None = None,
         rough: bool = False,
+        curvature: Curvature | None = None,
     ) -> None:
         """A `rough` fit is judged by a cheaper Hessian, and takes its `curvature` only if something asks for it."""
         self.model, self.theta, self.inputs, self.starts = model, theta, inputs, starts
+        if curvature is not None:
+            self.curvature = curvature
         point = model.objective.evaluate(theta, states, inputs)
         self.states, self.objective = point.states, float(point.value[0])
         self.gradient = point.gradient[:, 0]
@@ -64,8 +72,7 @@ class Fit:
     @cached_property
     def curvature(self) -> Curvature:
         with np.errstate(all="ignore"):
-            names = [*self.model.schemes, "log_observed"]
-            return self.model.objective.curvature(self.theta, self.states, self.inputs, names)
+            return self.model.objective.curvature(self.theta, self.states, self.inputs, crossed(self.model))
 
     @property
     def converged(self) -> bool:
