@@ -1,3 +1,3 @@
-from spa_cli.cli.main import main
+from spa_cli.cli.start import main
 
 main()
