@@ -14,6 +14,7 @@ from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Values
 
 GRADIENT_LIMIT = 1e-4
+TINY_SD = 0.005
 SCATTER = 0.7
 """The sd of scattered starts on the working scale."""
 
@@ -37,11 +38,11 @@ class Optima:
     def join(parts: list["Optima"]) -> "Optima":
         return Optima(*(np.concatenate([getattr(x, field.name) for x in parts], axis=-1) for field in fields(Optima)))
 
-    def improve(self, which: np.ndarray, others: "Optima") -> None:
-        """Let each of the other lanes replace lane `which[k]` if it is better."""
+    def improve(self, which: np.ndarray, others: "Optima", margin: float = 1e-7) -> None:
+        """Let each of the other lanes replace lane `which[k]` if it is better by the margin."""
         for k, lane in enumerate(which):
             mine, theirs = ((not x.stationary[i], x.value[i]) for x, i in ((self, lane), (others, k)))
-            if theirs < (mine[0], mine[1] - 1e-7):
+            if theirs < (mine[0], mine[1] - margin):
                 for field in fields(self):
                     getattr(self, field.name)[..., lane] = getattr(others, field.name)[..., k]
 
@@ -148,4 +149,12 @@ def search(
     unbounded = np.array([not p.scale.is_logit for p in parameters.free])[:, None]
     running = (unbounded & ((np.abs(found.step) > 0.1) | (np.abs(theta - start) > parameters.reach / 2))).any(axis=0)
     included = lanes.spread(inputs["included"], count).copy()
-    return Optima(theta.copy(), states, included, value, held, stationary, stationary & ~running)
+    optima = Optima(theta.copy(), states, included, value, held, stationary, stationary & ~running)
+    # On the last stretch to an sd's bound, rounding hides the way. So try the bound itself.
+    is_sd = np.array([p.is_sd for p in parameters.free])[:, None] & np.isfinite(parameters.lower)
+    tiny = is_sd & (theta > parameters.lower) & (theta < np.log(TINY_SD)) & ~still & stationary
+    if (rows := np.flatnonzero(tiny.any(axis=0))).size and objective is None:
+        there, own = np.where(tiny, parameters.lower, theta)[:, rows], lanes.pick(inputs, rows)
+        pins = (still | tiny)[:, rows]
+        optima.improve(rows, search(model, there, states[:, rows], own, pinned=pins, tolerance=tolerance), -1e-7)
+    return optima
