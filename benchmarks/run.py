@@ -1,6 +1,6 @@
 """Speed against TMB, the cost of the other commands, scale, memory and workers. Run it on an idle machine.
 
-    python -m benchmarks.run [--baseline FOLDER] [--repeats 5] [WORD ...]
+    python -m benchmarks.run [--baseline FOLDER] [--repeats 3] [WORD ...]
 
 Words choose the jobs: those that hold one of them, or whose table is named so (tmb, costs, scale, memory, workers).
 The baseline folder holds time.R and time-spict.R, which print `job,cpu_seconds` for the same jobs in TMB.
@@ -11,6 +11,7 @@ import argparse
 import os
 import shutil
 import subprocess
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -107,6 +108,7 @@ def _table(row: Callable[..., dict[str, Any]], entries: Iterable[tuple]) -> bool
     """Print it, and return whether every job that could be run succeeded."""
     rows, remarks, succeeded = [], [], True
     for job, *rest in entries:
+        print(f"Running {job}", file=sys.stderr, flush=True)
         try:
             rows.append({"Job": job, **row(job, *rest)})
         except Unavailable as reason:
@@ -123,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("words", nargs="*", metavar="WORD")
     parser.add_argument("--baseline", type=Path, default=os.environ.get("SPA_BASELINE") or None)
-    parser.add_argument("--repeats", type=int, default=5, help="the most runs of a short job")
+    parser.add_argument("--repeats", type=int, default=3, help="the most runs of a short job")
     parser.add_argument("--only", action="append", default=[], metavar="WORD", help="as a word; `speed` is tmb")
     arguments = parser.parse_args()
     words = [{"speed": "tmb", "diagnostics": "costs"}.get(x, x) for x in arguments.words + arguments.only]
