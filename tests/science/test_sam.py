@@ -243,3 +243,15 @@ def test_the_north_sea_cod_has_the_estimates_of_sam(reference, tmp_path):
     fit = fit_model(model_of(tmp_path / "cod.yaml"))
     assert fit.objective == pytest.approx(145.5167, abs=1e-3)
     assert [fit.estimate("ssb[2015]"), fit.estimate("fbar")] == pytest.approx([147242.9, 0.3959184], rel=1e-4)
+
+    # With an sd for each age, four of them run to 0. The objective is that of the same model in TMB.
+    groupings = [f"model.{key}=[1,2,3,4,5,6]" for key in ("catch_error.sd_groups", "f_sd_groups", "n_sd_groups")]
+    fit = fit_model(model_of(tmp_path / "cod.yaml", *groupings))
+    assert (fit.problem, fit.held.sum(), fit.objective) == (None, 4, pytest.approx(134.9255, abs=1e-3))
+
+
+def test_unstructured_correlations_that_are_singular_are_no_optimum(config):
+    model = model_of(config, "indices.survey.correlation=unstructured")
+    ((reason, lanes),) = model.no_stock({"correlation": np.array([[0.6, 0.6], [0.8, 0.7], [0.0, 0.0]])}).items()
+    assert "survey" in reason
+    assert lanes.tolist() == [True, False]

@@ -18,6 +18,9 @@ from spa_cli.models.by_age.sam.keys import SeriesKeys
 from spa_cli.models.by_age.sam.members import Members
 from spa_cli.models.parts.parameters import Parameter, Values
 
+SINGULAR = 1e-4
+"""An eigenvalue of R that marks the edge of the correlation matrices, where a search ends without an optimum."""
+
 
 class _Patterns(NamedTuple):
     """The few sets of ages that the blocks have between them."""
@@ -93,6 +96,12 @@ class Blocks:
             adding = adding_matrix(wanted, len(distinct) * (size * size + 1))
             self._known = known = present.tobytes(), _Patterns(distinct, wanted, adding)
         return known[1]
+
+    def is_singular(self, p: Values) -> np.ndarray:
+        """In each lane, whether R nearly is in the fullest block."""
+        there = self.grid[(self.grid >= 0).sum(axis=1).argmax()] >= 0
+        matrices = np.nan_to_num(self.matrix(p)).T.reshape(-1, len(there), len(there))[:, there][:, :, there]
+        return np.linalg.eigvalsh(matrices)[:, 0] < SINGULAR
 
     def correlate(self, p: Values, normal: np.ndarray) -> np.ndarray:
         """Correlated draws for `rows`, from independent ones that are (blocks, ages, lanes)."""

@@ -126,6 +126,14 @@ class Sam(SparseModel, ForecastByAge):
         heeded = w["weight"] * w["included"] > 0
         return {} if heeded.all() else self.seen.idle(heeded * 1.0)
 
+    def no_stock(self, p: Values) -> dict[str, np.ndarray]:
+        return {
+            f"the correlations of {blocks.name} make one age a sum of the others, as the data cannot tell that many "
+            "apart. Set its `correlation` to ar1.": blocks.is_singular(p)
+            for blocks in self.seen.blocks
+            if blocks.keys.correlation == "unstructured"
+        }
+
     def one_step(self, theta: np.ndarray, states: np.ndarray, w: Inputs) -> np.ndarray:
         residual = self.residuals(theta, states, w)[0][:, 0]
         return one_step(self.process, self.seen, *self.history(theta, states, w), w, residual)
