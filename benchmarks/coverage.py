@@ -95,7 +95,7 @@ def _covered(shared: tuple[Case, Fit, Fit, str], chunk: range) -> list[pd.Series
     if case.drawn_priors:
         drawn = parameters.draw_priors(noise, every[rows([p.name for p in parameters.informed])])
         data = replace(data, inputs={**data.inputs, **drawn})
-    names = truth.choose([], [*fit.model.key_quantities, "B_Bmsy"], "")
+    names = truth.choose([], list(dict.fromkeys([*fit.model.key_quantities, "B_Bmsy"])), "")
     values = every[rows(names)]
     return [
         _holds(own, method, pd.Series(values[:, lane], names), truth.theta, 10 + chunk[lane])
