@@ -14,7 +14,7 @@ from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.fit import Fit, fit_model
 from spa_cli.analyses.peels import fit_peels
 from spa_cli.analyses.retro import retrospective
-from spa_cli.analyses.search import search
+from spa_cli.analyses.search import default_starts, search
 from spa_cli.engine.workers import LOCAL
 from spa_cli.errors import InputError
 from spa_cli.models import build_model, load_stock
@@ -99,6 +99,14 @@ def test_the_hake_gives_spicts_figures(hake, hake_tables):
     advice = [hake.model.advice(hake.local, rule(year)).catch for year in (1989, 1990)]
     assert advice == pytest.approx([278.7639, 268.7808], rel=1e-4)
     assert hake.model.summary() == {"default_priors": ["n", "alpha[CPUE]", "beta"]}
+
+
+@pytest.mark.parametrize(("name", "value", "objective"), [("sd_f", 2, 24.70118), ("sd_process", 0.001, 7.316723)])
+def test_an_extreme_sd_reaches_the_optimum_that_tmb_finds(name, value, objective):
+    model = build_model(load_stock(HAKE, ["model.timing=0.5", f"parameters.{name}.fixed={value}"]))
+    found = search(model, *(x[:, :1] for x in default_starts(model, model.inputs)), model.inputs)
+    assert found.converged[0]
+    assert found.value[0] == pytest.approx(objective, abs=1e-5)
 
 
 def test_a_mixture_on_a_collapsed_stock_gives_spicts_figures(reference, fit_tables):
