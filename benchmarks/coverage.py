@@ -7,6 +7,7 @@ are tried on some, with `nested` simulated stocks each.
 """
 
 import argparse
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -43,6 +44,8 @@ class Case(NamedTuple):
     """Of the replicates, where a fit is slow."""
     drawn_priors: bool = False
     """Whether each replicate's priors lie around its truth, with their own error, in place of those stated."""
+    drawn_f: bool = False
+    """For sam: whether F takes a new random walk, in place of the fitted one."""
 
 
 CASES = {
@@ -63,6 +66,7 @@ CASES = {
     "hake-spict": Case("hake-spict", share=0.4),
     "hake-spict, small_sample": Case("hake-spict", SMALL_SAMPLE, share=0.4),
     "cape-cod-sam": Case("cape-cod-sam", share=0.2),
+    "cape-cod-sam, drawn F": Case("cape-cod-sam", share=0.2, drawn_f=True),
 }
 
 
@@ -87,10 +91,20 @@ def _holds(fit: Fit, method: str, truth: pd.Series, theta: np.ndarray, seed: int
     return (lower <= truth) & (truth <= upper)
 
 
+def _with_new_f(fit: Fit, noise: Noise) -> Fit:
+    """A lane for each replicate, in which F walks on from the fitted first year."""
+    model, other = fit.model, copy(fit)
+    p, fitted = model.history(fit.theta, fit.states, fit.inputs)
+    steps = model.process.f_root(p)[0] @ noise.normal(*fitted.log_f.shape[:2])
+    log_f = fitted.log_f[0] + steps.cumsum(axis=0) - steps[0]
+    other.states = model.places.vector(spread(fitted.log_n, len(noise)), log_f)
+    return other
+
+
 def _covered(shared: tuple[Case, Fit, Fit, str], chunk: range) -> list[pd.Series]:
     case, truth, fit, method = shared
     parameters, rows, noise = fit.model.parameters, fit.model.quantities.rows, Noise(2, chunk)
-    data = simulate_data(truth, truth.theta, noise, "harvest")
+    data = simulate_data(_with_new_f(truth, noise) if case.drawn_f else truth, truth.theta, noise, "harvest")
     every = spread(truth.model.values(truth.theta, data.states, {**truth.inputs, **data.inputs}), len(chunk))
     if case.drawn_priors:
         drawn = parameters.draw_priors(noise, every[rows([p.name for p in parameters.informed])])
