@@ -50,7 +50,7 @@ class Dense:
     chord = 0.6
 
     def __init__(self, size: int) -> None:
-        self.size, self.entries, self.batch = size, size**2, int(np.clip(60_000 // size**2, 2, 32))
+        self.size, self.entries, self.batch = size, size**2, int(np.clip(110_000 // size**2, 2, 32))
         self._seeds = {"weights": np.eye(size)[:, None]}
 
     def prepare(self, density: Callable[[Array], Array]) -> dict[str, np.ndarray]:

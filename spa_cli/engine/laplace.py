@@ -28,7 +28,7 @@ LARGEST_SKEW = 1000.0
 """T_u' H^-1 T_u is the squared distance, in sds, from the states' mode to their mean. This is the most per state."""
 SHORTEST_SKEW = 0.5
 """In the states' own units. Under an sd near 0, a harmless distance is many sds too, though no mode is vanishing."""
-BLOCK_NUMBERS = 150_000
+BLOCK_NUMBERS = 400_000
 """The most numbers in any one array, the joint Hessians among them. Further lanes wait their turn."""
 ONE, ZERO = np.ones(1), np.zeros(1)
 
