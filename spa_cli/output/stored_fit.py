@@ -11,12 +11,15 @@ import numpy as np
 import pandas as pd
 
 from spa_cli import __version__
-from spa_cli.analyses.fit import Fit
+from spa_cli.analyses.fit import Fit, crossed
 from spa_cli.analyses.result import Result
+from spa_cli.engine.objective import Curvature
 from spa_cli.models.base import Model
 from spa_cli.stock.config.data import split_sheet
 from spa_cli.stock.stock import Stock
 
+MOST_CURVATURE = 2_000_000
+"""A curvature with more numbers is not stored, and each command takes it again."""
 _NO_DATA = ("config", "source", "notes", "doubts", "files")
 """The fields of a Stock that say where its data came from."""
 
@@ -55,7 +58,21 @@ def fingerprint(stock: Stock) -> str:
 
 
 def fit_arrays(fit: Fit) -> dict[str, np.ndarray]:
-    return {"optimum": np.vstack([fit.theta, fit.states, fit.inputs["included"]]), "values": fit.values}
+    arrays = {"optimum": np.vstack([fit.theta, fit.states, fit.inputs["included"]]), "values": fit.values}
+    if len(fit.states):  # without random effects it costs little
+        parts = [fit.curvature.hessian, fit.curvature.state_slopes, *fit.curvature.cross.values()]
+        if sum(part.size for part in parts) <= MOST_CURVATURE:
+            arrays["curvature"] = np.vstack(parts)
+    return arrays
+
+
+def _curvature(model: Model, stored: Result) -> Curvature | None:
+    size, names, rows = len(model.parameters.free), crossed(model), stored.arrays.get("curvature")
+    ends = np.cumsum([size, model.n_states, *(model.inputs[name].size for name in names)])
+    if rows is None or rows.shape != (ends[-1], size):
+        return None
+    hessian, state_slopes, *cross = np.vsplit(rows, ends[:-1])
+    return Curvature(hessian, dict(zip(names, cross, strict=True)), state_slopes)
 
 
 def _point(model: Model, stored: Result) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
@@ -74,4 +91,4 @@ def reads_alike(model: Model, stored: Result) -> bool:
 
 
 def restore_fit(model: Model, stored: Result) -> Fit:
-    return Fit(model, *_point(model, stored))
+    return Fit(model, *_point(model, stored), curvature=_curvature(model, stored))
