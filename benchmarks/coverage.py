@@ -64,7 +64,7 @@ CASES = {
     "cape-cod-separable": Case("cape-cod-separable"),
     "perch": Case("perch", share=0.2),
     "hake-spict": Case("hake-spict", share=0.4),
-    "hake-spict, small_sample": Case("hake-spict", SMALL_SAMPLE, share=0.4),
+    "hake-spict, penalty": Case("hake-spict", PENALTY, share=0.4),
     "cape-cod-sam": Case("cape-cod-sam", share=0.2),
     "cape-cod-sam, drawn F": Case("cape-cod-sam", share=0.2, drawn_f=True),
 }
