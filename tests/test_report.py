@@ -164,8 +164,9 @@ def test_the_first_screen_holds_the_advice_and_says_it_once(flounder):
     assert drivers and f"{advice.summary['advised_catch']:.0f} t (MSY approach" in said[0]
     for text in (said[0], *advice["caveats"]["text"], *drivers):
         assert text.replace("`", "").split(" (--")[0] in page.first_screen
-    for text in (said[0], *drivers, "are proxies", "Caveats"):
+    for text in (said[0], *drivers, *advice["caveats"].query("caveat == 'ljung_box'")["text"]):
         assert page.open_text.count(text) == 1, text
+    assert "Caveats" not in page.open_text.rpartition("Basis of the advice")[2].partition("Estimates with 95%")[0]
     assert all(basis in page.first_screen for basis in advice["options"]["basis"])
     assert "Spawning biomass 3160 t" in page.first_screen and "above Blim (2000, given)" in page.first_screen
 

@@ -15,7 +15,7 @@ PROGRAM = [sys.executable, "-m", "spa_cli"]
 def spa(line, code=0, figures=False):
     """The result of `spa <line>`, which must end with that exit code and no exception."""
     words = shlex.split(line)
-    if not figures and words[0] not in ("init", "inputs", "schema", "completion"):
+    if not figures and words[0] not in ("init", "inputs", "runs", "schema", "completion"):
         words.append("--no-figures")
     result = CliRunner().invoke(command, words, catch_exceptions=False)
     assert result.exit_code == code, result.output

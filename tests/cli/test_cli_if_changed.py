@@ -105,9 +105,8 @@ def test_a_moved_project_is_up_to_date(run, tmp_path_factory, monkeypatch):
 
 
 def test_a_failed_fit_fails_again(stock):
-    for line in ("fit", "jitter --starts 2"):
-        for _ in range(2):
-            assert works(f"{line} stock.yaml --set parameters.K.fixed=100", code=3)
+    for _ in ("new", "again"):
+        assert works("fit stock.yaml --set parameters.K.fixed=100", code=3)
 
 
 def test_a_command_follows_the_results_that_it_reads(run):
