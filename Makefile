@@ -1,4 +1,4 @@
-# make                  install into .venv, and fit the redfish
+# make                  install into .venv, then fit the redfish and give its advice
 # make test | lint | benchmark
 # make -j2 fit influence retro boot advise project report [STOCK=redfish]      (`make batch` is all seven)
 #
@@ -26,6 +26,7 @@ quoted = '$(subst ','\'',$1)'
 
 all: $(INSTALLED)
 	$(SPA) fit configs/redfish.yaml --runs $(call quoted,$(RUNS)) $(OPTIONS)
+	$(SPA) advise configs/redfish.yaml --runs $(call quoted,$(RUNS)) $(OPTIONS)
 
 # The assessment. Each step always runs, and with --if-changed spa does nothing if its results are up to date.
 # make cannot hold every file name in a target, so the configs are numbered: fit-2 fits the second.

@@ -30,7 +30,8 @@ def test_commands_work_and_print_what_the_page_shows(clone, name):
             assert all(line.startswith("spa ") for line in lines)
             printed = "".join(spa(line.removeprefix("spa ")).stdout for line in lines)
         elif not language and before == "sh":
-            assert text in printed
+            for passage in text.split("...\n"):  # a line of dots stands for lines that the page leaves out
+                assert passage in printed
         before = language
 
 
