@@ -71,7 +71,8 @@ def at_lower_bound(fit: Fit) -> np.ndarray:
 
 
 def penalty_remedy(names: list[str]) -> str:
-    return f"Keep it off 0 with `parameters: {{{', '.join(f'{name}: {{penalty: 3}}' for name in names)}}}`"
+    keys = [f'"{name}"' if "[" in name else name for name in names]  # within braces, YAML takes a bracket for a list
+    return f"Keep it off 0 with `parameters: {{{', '.join(f'{key}: {{penalty: 3}}' for key in keys)}}}`"
 
 
 def _bounds(fit: Fit) -> Iterator[Check]:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy import signal, stats
 
-from spa_cli.analyses.checks import check_table, failures, holm
+from spa_cli.analyses.checks import check_table, failures, holm, penalty_remedy
 from spa_cli.analyses.compare import compare
 from spa_cli.analyses.data_check import contrast
 from spa_cli.analyses.estimates import describe_fit
@@ -144,6 +145,10 @@ def test_a_vanished_process_error_names_a_remedy_that_works(fit_of):
     mended = fit_of("hake", "parameters={sd_process: {penalty: 3}}")
     assert mended.converged
     assert mended.estimate("sd_process") > 0.03
+
+
+def test_the_remedy_for_one_member_of_a_family_is_valid_yaml():
+    assert yaml.safe_load(penalty_remedy(["sd_n[2]"]).split("`")[1]) == {"parameters": {"sd_n[2]": {"penalty": 3}}}
 
 
 @pytest.mark.parametrize("autocorrelation", [0, 1])

@@ -12,6 +12,7 @@ from spa_cli.analyses.residuals import residual_table
 from spa_cli.analyses.simulate import self_test
 from spa_cli.errors import InputError
 from spa_cli.models.parts.noise import Noise
+from spa_cli.output.accounts.fit import fitted_series
 
 KNOWN_STOCK = ("hake-production", "parameters.r.fixed=0.36", "parameters.K.fixed=2830")
 SMALL_SAMPLE = "model.intervals=small_sample"
@@ -112,3 +113,10 @@ def test_the_two_sex_stock_after_its_last_year_is_that_which_a_projection_starts
 def test_estimates_have_the_units_of_the_config(fit_of):
     units = describe_fit(fit_of("redfish"))["estimates"].set_index("quantity")["unit"]
     assert units[["K", "MSY", "r", "P0"]].tolist() == ["1000 t", "1000 t", "per year", ""]
+
+
+def test_a_fit_names_the_series_that_it_fitted(fit_of):
+    result = describe_fit(fit_of("redfish", "indices.3L_SPNH.use=false"))
+    sentence = fitted_series(result["residuals"], result.summary["n_index"])
+    assert sentence.startswith("Fitted to CPUE (1959-1994, 36 values), 3LN_SPRG")
+    assert sentence.endswith("3N_SPNH (1995-2017, 23 values).")

@@ -7,7 +7,7 @@ import pandas as pd
 WEIGHTS = ("catch", "production", "biomass", "ssb", "vulnerable_biomass", "ssb0", "K", "m")
 MEASURES = {
     "catch": (*WEIGHTS, "MSY", "Bmsy", "MSYd", "Bmsyd"),
-    "numbers": ("recruitment", "recruits", "R0", "numbers", "survivors", "rec_level"),
+    "numbers": ("recruitment", "recruits", "R0", "numbers", "survivors", "oldest_survivors", "rec_level"),
     "effort": ("Emsy",),
 }
 """For each key of `units`, the families of quantities that are in it."""

@@ -9,7 +9,7 @@ MOST_MEMBERS = 8
 MOST_SERIES = 20
 
 
-def _fitted(residuals: pd.DataFrame, count: int) -> str:
+def fitted_series(residuals: pd.DataFrame, count: int) -> str:
     """The indices, which are the first `count` residuals, each with its span and its number of values."""
     series = [
         f"{name} ({rows['year'].min()}-{rows['year'].max()}, {counted(len(rows), 'value')})"
@@ -47,7 +47,7 @@ def account(result: Result, about: About) -> Account:
     verdict = "converged" if summary["converged"] else "NOT CONVERGED"
     objective = "" if pd.isna(summary["objective"]) else f", objective {summary['objective']:.4f}"
     yield f"{about.title}: {summary['model']}, {verdict}{objective}"
-    yield _fitted(result["residuals"], summary["n_index"])
+    yield fitted_series(result["residuals"], summary["n_index"])
     estimates = result["estimates"]
     family = estimates["quantity"].str.partition("[")[0]
     crowded = (family.map(family.value_counts()) > MOST_MEMBERS) | (family == "Emsy")
