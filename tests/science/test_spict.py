@@ -213,6 +213,11 @@ def test_a_leading_survey_between_two_nodes_loses_two_points_in_the_first_peel(c
     assert last_years(on_a_node.peel(1)) == [2020, 2020, 2020]
 
 
+def test_last_year_cuts_a_wide_table_as_a_peel_does_and_keeps_its_lead(config):
+    cut = load_stock(config, ["indices.autumn.timing=0.75", "data.last_year=2015"])
+    assert [cut.years[-1], *cut.indices.groupby("index")["year"].max()[["spring", "autumn"]]] == [2015, 2016, 2016]
+
+
 def test_relative_sds_are_taken_before_any_cut(config):
     table = pd.read_csv(config.parent / "indices.csv").melt("year", var_name="index").dropna()
     table.assign(log_sd=np.where(table["year"] < 2011, 0.1, 0.3)).to_csv(config.parent / "indices.csv", index=False)

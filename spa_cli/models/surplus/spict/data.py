@@ -63,8 +63,9 @@ def assemble(sources: load.Sources) -> Stock:
         stock = _relative(stock, sources)
     if last is None or not stock.series:
         return replace(stock, config=sources.config)
-    # The ordinary reading refuses a year that the catches do not allow, and doubts only the years that are left.
-    checked = load.assemble(replace(sources, reading=replace(sources.reading, notes=[]), require_indices=False))
+    # The ordinary reading refuses a year that the catches do not allow.
+    afresh = replace(sources.reading, notes=[], suspicions=[], stocks={}, columns={})
+    checked = load.assemble(replace(sources, reading=afresh, require_indices=False))
     k = int(stock.years[-1] - checked.years[-1])
     if not k:
         return replace(stock, config=sources.config)

@@ -29,6 +29,7 @@ parameters:                    # m, K, n, q, sd_process, sd_f, sd_index and sd_c
     prior: {dist: lognormal, median: 0.4, log_sd: 0.5}
   P0:
     prior: {dist: lognormal, median: 0.9, log_sd: 0.25}
+  sd_process: {penalty: 3}     # keeps it off 0, where intervals are too narrow; remove this line to match SPiCT
   # alpha: {prior: none}       # n, alpha and beta have a prior unless you remove it
 
 # advise: {year: 2026, interim_catch: 800}
