@@ -28,14 +28,28 @@ from spa_cli.models.parts.densities import LOG_ROOT_TWO_PI, normal
 from spa_cli.models.parts.indices import summing
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values
+from spa_cli.stock.tables.observed import NO_AGE
 
 FAR = 200.0
 """The reach of a q under a power, or of an sd under a link. Its log moves by log X for each unit of those."""
 
 
+def _values(stock: SamStock) -> np.ndarray:
+    """For each of the stock's rows, from the fields that all models read, so that a change to those counts."""
+    table, catches = stock.indices, stock.at_age
+    assert catches is not None
+    ages = table["age"].to_numpy(dtype=int, na_value=NO_AGE).tolist()
+    known = dict(
+        zip(zip(table["index"].tolist(), table["year"].tolist(), ages, strict=True), table["value"], strict=True)
+    )
+    known |= zip(product([CATCH], stock.years.tolist(), catches.ages.tolist()), catches.catch.ravel(), strict=True)
+    cells = zip(*(stock.rows[key].tolist() for key in ("index", "year", "age")), strict=True)
+    return np.array([known.get(cell, np.nan) for cell in cells])
+
+
 def _rows(stock: SamStock) -> pd.DataFrame:
     """The observations, and then the missing values that have a stand-in, each with its `weight`."""
-    rows = stock.rows[stock.rows["index"].isin([CATCH, *stock.series])]
+    rows = stock.rows.assign(value=_values(stock))[stock.rows["index"].isin([CATCH, *stock.series])]
     cells = zip(rows["index"].tolist(), rows["age"].tolist(), strict=True)
     rows = rows.assign(weight=[1.0 if name == CATCH else stock.series[name].weight_at(age) for name, age in cells])
     seen = rows[rows["value"].notna()]

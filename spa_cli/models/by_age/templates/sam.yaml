@@ -30,6 +30,9 @@ model:                         # a grouping lists the ages that share a value; S
   timing: 0.5                  # when indices are taken: a fraction of the year, or the middle of a window
   intervals: small_sample      # wider for few data; or normal, which is 1.96 standard errors as in SAM
 
+parameters:
+  sd_n: {penalty: 3}           # keeps these sds off 0, which few years often suggest; remove it to match SAM
+
 # indices:                     # settings for single series
 #   survey: {q_groups: [1, 2, [3, 4, 5]], sd_groups: [1, [2, 3, 4, 5]], correlation: ar1}
 
