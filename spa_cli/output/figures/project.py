@@ -16,7 +16,7 @@ EVENTS = {
     "B_above_Bmsy": "Stock above Bmsy",
     "B_above_present": "Stock above its present size",
     "B_below_0.3_Bmsy": "Stock below 0.3 Bmsy",
-    "B_below_0.2_unfished": "Stock below 0.2 of unfished",
+    "B_below_0.2_unfished": "Stock below 0.2 B0",
     "B_below_Blim": "Stock below Blim",
     "B_below_Bpa": "Stock below Bpa",
     "B_below_MSY_Btrigger": "Stock below MSY Btrigger",
