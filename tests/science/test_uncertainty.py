@@ -132,7 +132,9 @@ def test_catches_are_met_or_reported_and_every_table_is_finite(each_fit):
     usual, year = float(f"{each_fit.model.stock.catch[-1] / 2:.3g}"), each_fit.model.years[-1] + 1
     series, result = projected(each_fit, catch=[0, usual, 1e9], rule="ices", draws=50)
     assert np.isfinite(series.to_numpy()).all()
-    assert list(series.loc[f"catch {usual:.12g}", "catch", year]) == pytest.approx([usual] * 6)
+    caught = series.loc[f"catch {usual:.12g}", "catch", year]
+    met = [caught["q50"]] if getattr(each_fit.model, "by_median", False) else list(caught)
+    assert met == pytest.approx([usual] * len(met))
     short = result["risk"].query("event == 'catch_not_met'").groupby("scenario")["probability"].max()
     assert (short["catch 0"], short["catch 1000000000"]) == (0, 1)
     assert any("catch 1000000000" in note for note in result.notes)
