@@ -4,15 +4,19 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from spa_cli.analyses.fit import SAME_OPTIMUM, Fit
 from spa_cli.engine.delta import jacobian
 from spa_cli.models.parts.parameters import Parameter
+from spa_cli.stock.files import counted
 from spa_cli.stock.stock import Stock
 
 Check = tuple[str, bool, float, str]
 COLUMNS = ["check", "passed", "value", "advice"]
 LEVEL = 0.05
+TOO_MANY = 0.01
+"""The binomial chance of a count of failures that is too high. It is under LEVEL, as a series' tests fail together."""
 RIVAL = 1.92
 """Another optimum within this of the objective lies inside the 95% likelihood interval."""
 LOOSE = np.log(3) / (2 * 1.96)
@@ -45,6 +49,18 @@ def failures(checks: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     failed = checks[~checks["passed"].astype(bool)]
     chance = failed.reindex(columns=["holm"])["holm"].astype(float) >= LEVEL
     return failed[~chance], failed[chance]
+
+
+def minor_failures(checks: pd.DataFrame) -> str:
+    """A sentence on the tests that fail, but not after Holm's correction: whether there are more than chance gives."""
+    serious, chance = failures(checks)
+    if not len(chance):
+        return ""
+    tests = int(checks["holm"].notna().sum()) - int(serious["holm"].notna().sum())
+    lead = f"{len(chance)} of the {'other ' * bool(len(serious['holm'].dropna()))}{counted(tests, 'residual test')}"
+    if special.bdtrc(len(chance) - 1, tests, LEVEL) >= TOO_MANY:
+        return f"{lead} may have failed by chance, as 1 in 20 would"
+    return f"{lead} failed. None is decisive alone, but chance explains only about {max(LEVEL * tests, 1):.0f}"
 
 
 def input_checks(stock: Stock) -> Iterator[Check]:

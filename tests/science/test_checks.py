@@ -8,7 +8,7 @@ import pytest
 import yaml
 from scipy import signal, stats
 
-from spa_cli.analyses.checks import check_table, failures, holm, penalty_remedy
+from spa_cli.analyses.checks import check_table, failures, holm, minor_failures, penalty_remedy
 from spa_cli.analyses.compare import compare
 from spa_cli.analyses.data_check import contrast
 from spa_cli.analyses.estimates import describe_fit
@@ -118,6 +118,12 @@ def test_the_residuals_of_a_fitted_cubic_fail_1_time_in_20():
     residuals = np.random.default_rng(1).normal(size=(1500, 30)) @ left
     for test in (autocorrelation_test, runs_test):
         assert np.mean([test(x, left) < 0.05 for x in residuals]) == pytest.approx(0.05, abs=0.025)
+
+
+@pytest.mark.parametrize(("failed", "words"), [(7, "by chance"), (22, "chance explains only about 5")])
+def test_many_small_failures_are_not_put_down_to_chance(failed, words):
+    tests = [(f"runs[{k}]", k >= failed, 0.02 if k < failed else 0.5, "") for k in range(100)]
+    assert words in minor_failures(check_table([], tests))
 
 
 def test_spread_and_holm_equal_their_textbook_forms():

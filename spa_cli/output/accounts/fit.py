@@ -1,6 +1,6 @@
 import pandas as pd
 
-from spa_cli.analyses.checks import failures
+from spa_cli.analyses.checks import failures, minor_failures
 from spa_cli.analyses.result import Result
 from spa_cli.output.accounts import About, Account
 from spa_cli.stock.files import counted
@@ -30,11 +30,7 @@ def checks(table: pd.DataFrame) -> Account:
     for advice, names in serious.groupby("advice", sort=False)["check"]:
         yield f"  {_few(names)}: {advice}"
     if len(chance):
-        tests = int(table["holm"].notna().sum())
-        yield (
-            f"  {counted(len(chance), 'residual test')} may have failed by chance, as 1 in 20 of the {tests} would "
-            f"(Holm's correction): {_few(chance.sort_values('value')['check'])}. See checks.csv."
-        )
+        yield f"  {minor_failures(table)}: {_few(chance.sort_values('value')['check'])}. See checks.csv."
 
 
 def _filled(table: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from spa_cli.analyses.checks import failures
+from spa_cli.analyses.checks import failures, minor_failures
 from spa_cli.models import MODELS
 from spa_cli.models.parts.checklist import Checklist, Criterion, Tables
 from spa_cli.output.report.sections import DAMAGE, Section, Table, grid
@@ -24,7 +24,7 @@ class Checks:
     total: int
     failed: int
     serious: list[Failure]
-    chance: int
+    chance: str
     by_chance: str
     """The names of those."""
     passed: Table
@@ -50,8 +50,8 @@ def _merged(failed: pd.DataFrame) -> list[Failure]:
 def merge_checks(table: pd.DataFrame) -> Checks:
     serious, chance = failures(table)
     passed = table.loc[table["passed"].astype(bool), ["check", "value"]]
-    count = len(serious) + len(chance)
-    return Checks(len(table), count, _merged(serious), len(chance), _names(chance), grid(passed, most_rows=len(passed)))
+    count, minor = len(serious) + len(chance), minor_failures(table)
+    return Checks(len(table), count, _merged(serious), minor, _names(chance), grid(passed, most_rows=len(passed)))
 
 
 def checklist_of(fit: Section | None) -> Checklist | None:
