@@ -163,7 +163,9 @@ class Replay:
         # would leave the steps too small, lanes and columns are tiled into one replay.
         if count >= width and self._is_wide(wanted, count):
             return self._column_by_column(inputs, columns, wanted)
-        together = 1 if self._is_wide(wanted, width) else max(1, self._program(wanted).block // width)
+        if count > 1 and self._is_wide(wanted, width):
+            return self._lane_by_lane(inputs, columns, wanted)
+        together = max(1, self._program(wanted).block // width)
         pieces = []
         for part in lanes.blocks(count, together):
             size = part.stop - part.start
@@ -184,6 +186,15 @@ class Replay:
             results = [tail._program(wanted).run(shared | lanes.pick(variant, part), size) for variant in variants]
             pieces.append([np.stack(output, axis=-1) for output in zip(*results, strict=True)])
         return [np.concatenate(output, axis=-2) for output in zip(*pieces, strict=True)]
+
+    def _lane_by_lane(self, inputs: Inputs, columns: Inputs, wanted: tuple[str, ...]) -> list[np.ndarray]:
+        (head, tail), results = self.split(tuple(columns), wanted), []
+        for part in lanes.blocks(lanes.count(inputs.values()), self._program(wanted).block):
+            shared = head(lanes.pick(inputs, part))
+            for k, lane in enumerate(range(part.start, part.stop)):
+                own = {name: x[:, min(lane, x.shape[1] - 1)] for name, x in columns.items()}
+                results.append(tail(lanes.pick(shared, slice(k, k + 1)) | own, *wanted))
+        return [np.stack(output, axis=-2) for output in zip(*results, strict=True)]
 
     def _split_at_products(self, name: str, wanted: tuple[str, ...]) -> tuple[_Program, "Replay"]:
         """The steps up to each product of two values that follow that input, summed over the lanes, and the rest."""

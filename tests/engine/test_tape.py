@@ -7,6 +7,7 @@ from autograd import elementwise_grad, grad, jacobian
 
 from spa_cli.engine.objective import Direct
 from spa_cli.engine.primitives import FLOOR, join, log_gamma, soft_floor, stack
+from spa_cli.engine.record import record
 from spa_cli.engine.recurrence import recurrence
 from spa_cli.engine.tape import Tape
 
@@ -91,3 +92,32 @@ def test_the_floor_is_positive_and_exactly_absent_above_itself():
     floored = soft_floor(np.array([-50.0, 0.0, FLOOR, 0.2]))
     assert (floored > 0).all()
     assert floored[2:].tolist() == [FLOOR, 0.2]
+
+
+@pytest.mark.parametrize(("rows", "count", "width"), [(3, 2, 4), (900, 1, 9), (900, 3, 9), (900, 9, 3)])
+def test_columns_give_the_same_however_they_are_laid_out(rows, count, width):
+    def function(x):
+        along = anp.exp(x["a"]) * x["seed"]
+        return {"linear": along + x["a"], "quadratic": anp.sin(x["a"]) * (along * x["seed"])}
+
+    rng = np.random.default_rng(0)
+    a, seed = rng.normal(size=(rows, count)), rng.normal(size=(rows, count, width))
+    tape, expected = Tape(function, {"a": a, "seed": a}), function({"a": a[..., None], "seed": seed})
+    np.testing.assert_allclose(tape.by_column({"a": a}, {"seed": seed}, "linear")[0], expected["linear"])
+    summed = tape.sum_over_columns({"a": a}, "seed", seed, "quadratic")[0]
+    np.testing.assert_allclose(summed, expected["quadratic"].sum(axis=-1))
+
+
+def test_equal_expressions_are_merged_and_near_ones_are_not():
+    def function(x):
+        a, b, c = x["a"], x["b"], anp.exp(x["a"])
+        return {
+            "one": (a + b + c) / b,
+            "same": 1 + (c + a) / b,
+            "other": (a + b - c) / b,
+            "near": 1 + 1e-15 + (c + a) / b,
+        }
+
+    steps = record(function, {"a": np.ones(1), "b": np.ones(1)}).outputs
+    assert steps["one"] is steps["same"]
+    assert len(set(steps.values())) == 3
