@@ -16,7 +16,7 @@ from spa_cli.analyses.residuals import residual_table
 from spa_cli.analyses.result import Result
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join
-from spa_cli.models.base import AtAge
+from spa_cli.models.hooks import AtAge
 from spa_cli.models.parts import densities, priors
 from spa_cli.models.parts.units import with_units
 

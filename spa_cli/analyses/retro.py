@@ -9,7 +9,8 @@ from spa_cli.analyses.peels import Peels
 from spa_cli.analyses.result import Result
 from spa_cli.engine.delta import Quantities
 from spa_cli.engine.lanes import Inputs
-from spa_cli.models.base import AtAge, Model
+from spa_cli.models.base import Model
+from spa_cli.models.hooks import AtAge
 from spa_cli.models.parts.quantities import SIGNED
 
 RHO_LIMITS = (-0.15, 0.20)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from spa_cli.analyses import perturbations
 from spa_cli.analyses.retro import RHO_LIMITS, Comparison, hides_errors, is_pattern, numbers_table
-from spa_cli.models.base import CELL, AtAge, Model
+from spa_cli.models.base import CELL, Model
+from spa_cli.models.hooks import AtAge
 
 LARGE_SHARE = 1 / 3
 """Of a squared direction at one age. It counts only if it is also twice that age's share of the cells."""

@@ -19,7 +19,8 @@ from spa_cli.analyses.retro_question import Question
 from spa_cli.analyses.step_search import ROUNDS, StepSearch
 from spa_cli.engine.workers import LOCAL, Workers
 from spa_cli.errors import ConvergenceError
-from spa_cli.models.base import AtAge, Model
+from spa_cli.models.base import Model
+from spa_cli.models.hooks import AtAge
 
 SMALLEST_FACTOR = 0.01
 LONGEST_WEIGHT_STEP = 20

@@ -10,7 +10,8 @@ from spa_cli.engine.lanes import Array, Inputs
 from spa_cli.engine.laplace import Laplace
 from spa_cli.engine.objective import Objective
 from spa_cli.engine.terms import Joint, Terms
-from spa_cli.models.base import Model, Prediction
+from spa_cli.models.base import Model
+from spa_cli.models.hooks import Prediction
 from spa_cli.models.parts import densities
 from spa_cli.models.parts.parameters import Values
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from spa_cli.engine.lanes import Array, column
 from spa_cli.engine.primitives import join
-from spa_cli.models.base import AtAge, Model, cells
+from spa_cli.models.base import Model, cells
 from spa_cli.models.by_age.age_index import AgeIndex
 from spa_cli.models.by_age.future import AgePopulation
 from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
+from spa_cli.models.hooks import AtAge
 from spa_cli.models.parts.parameters import Values
 from spa_cli.models.parts.population import Population
 from spa_cli.stock.config.model_keys import ByAgeSpec

@@ -9,9 +9,10 @@ import numpy as np
 
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import LinearMap, join, linear, log_gamma, stack
-from spa_cli.models.base import Prediction, cells
+from spa_cli.models.base import cells
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov_share
 from spa_cli.models.by_age.per_recruit import age_by_a_year
+from spa_cli.models.hooks import Prediction
 from spa_cli.models.parts.indices import SMALLEST_SD, summing
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values, family

@@ -18,7 +18,8 @@ import numpy as np
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import join, stack
 from spa_cli.engine.terms import Pool, Terms
-from spa_cli.models.base import Prediction, cells
+from spa_cli.models.base import cells
+from spa_cli.models.hooks import Prediction
 from spa_cli.models.parts.densities import normal
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values

@@ -15,7 +15,8 @@ import pandas as pd
 from spa_cli.engine.dense import Dense
 from spa_cli.engine.lanes import Array, Inputs, column, count
 from spa_cli.engine.primitives import join, soft_floor, stack
-from spa_cli.models.base import AtAge, Model, cells
+from spa_cli.models.base import Model, cells
+from spa_cli.models.hooks import AtAge
 from spa_cli.models.parts import densities
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values, family

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.terms import Terms
-from spa_cli.models.base import AtAge, Prediction, cells
+from spa_cli.models.base import cells
 from spa_cli.models.by_age.catch_at_age import RECENT_YEARS, baranov_share
 from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past, Plan
 from spa_cli.models.by_age.per_recruit import Schedule, age_by_a_year
@@ -26,6 +26,7 @@ from spa_cli.models.by_age.sam.process import Process
 from spa_cli.models.by_age.sam.settings import SamIndexSettings, SamSettings
 from spa_cli.models.by_age.sam.simulation import draw_states
 from spa_cli.models.by_age.sam.states import History
+from spa_cli.models.hooks import AtAge, Prediction
 from spa_cli.models.parts.noise import Noise
 from spa_cli.models.parts.parameters import Parameter, Values
 from spa_cli.models.sparse import SparseModel

@@ -12,7 +12,6 @@ from spa_cli.engine import lanes
 from spa_cli.engine.fixed_point import MOST_PASSES, FixedPoint
 from spa_cli.engine.lanes import Array, Inputs, column
 from spa_cli.engine.primitives import join
-from spa_cli.models.base import Prediction
 from spa_cli.models.by_age.catch_at_age import CatchAtAgeModel, History, baranov_share
 from spa_cli.models.by_age.cohorts import mend_zero_catches
 from spa_cli.models.by_age.future import AgePopulation
@@ -20,6 +19,7 @@ from spa_cli.models.by_age.past import Past, Plan
 from spa_cli.models.by_age.xsa.indices import TunedIndices
 from spa_cli.models.by_age.xsa.passes import Passes, build_cohorts
 from spa_cli.models.by_age.xsa.settings import XsaSettings
+from spa_cli.models.hooks import Prediction
 from spa_cli.models.parts.parameters import Parameter, Values, family
 from spa_cli.models.parts.population import Population
 from spa_cli.stock.config.declaration import Declaration

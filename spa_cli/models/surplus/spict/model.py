@@ -16,7 +16,8 @@ import pandas as pd
 from spa_cli.engine.delta import Local
 from spa_cli.engine.lanes import Array, Inputs, column, spread
 from spa_cli.engine.terms import Pool, Terms
-from spa_cli.models.base import Prediction, cells
+from spa_cli.models.base import cells
+from spa_cli.models.hooks import Prediction
 from spa_cli.models.parts import priors
 from spa_cli.models.parts.densities import normal
 from spa_cli.models.parts.fractile_rule import AdvisesItself, FractileAdvice, FractileRule
