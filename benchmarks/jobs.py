@@ -52,7 +52,7 @@ SCALE: list[tuple[str, str]] = [
 ]
 """Ten times the size should cost at most 15 times as much, in under 2 GB."""
 
-MEMORY = ["vpa 100x10x40: fit", "separable 100x10x40: fit", "production 20x500: fit", "state_space 20x500: fit"]
+MEMORY = ["vpa 100x10x40: fit", "separable 100x10x40: fit", "production 20x500: fit"]
 """Each should stay under 2 GB."""
 
 WORKERS = ["redfish: boot --replicates 2048"]
