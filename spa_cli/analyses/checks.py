@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from spa_cli.analyses.fit import SAME_OPTIMUM, Fit
-from spa_cli.engine.delta import jacobian
+from spa_cli.engine.differences import jacobian
 from spa_cli.models.parts.parameters import Parameter
 from spa_cli.stock.files import counted
 from spa_cli.stock.stock import Stock

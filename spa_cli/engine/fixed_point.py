@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spa_cli.engine import lanes
-from spa_cli.engine.delta import jacobian
+from spa_cli.engine.differences import jacobian
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Conditional, Curvature, NoStates, Point, finite_point
 from spa_cli.engine.primitives import join

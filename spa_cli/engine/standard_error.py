@@ -13,7 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spa_cli.engine.delta import Quantities, jacobian
+from spa_cli.engine.delta import Quantities
+from spa_cli.engine.differences import jacobian
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.objective import Objective
 

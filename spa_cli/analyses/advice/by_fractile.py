@@ -18,7 +18,8 @@ from spa_cli.analyses.advice.outlook import Outlook, Year, fish_interim, out_of_
 from spa_cli.analyses.advice.question import refusal, refuse_disorder
 from spa_cli.analyses.search import Optima
 from spa_cli.engine import lanes
-from spa_cli.engine.delta import Local, jacobian
+from spa_cli.engine.delta import Local
+from spa_cli.engine.differences import jacobian
 from spa_cli.engine.lanes import Inputs
 from spa_cli.engine.primitives import join, stack
 from spa_cli.engine.standard_error import Estimate, Mode

@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spa_cli.engine.delta import Local, covariance, jacobian
+from spa_cli.engine.delta import Local, covariance
+from spa_cli.engine.differences import jacobian
 from spa_cli.engine.standard_error import Estimate, Mode, Slopes
 from spa_cli.errors import InputError
 from spa_cli.models.parts.fractile_rule import FractileAdvice, FractileRule, Step
