@@ -113,7 +113,7 @@ def test_tables_read_back_give_the_same_files(ling, tmp_path):
     run, result = RunDirectory(tmp_path), ling.influence(scheme="catch", target=["MSY"], step=0.1)
     run.write("influence/catch", result_files(result), {"notes": []})
     fresh, stored = (draw_figures("influence/catch", x, CONTEXT) for x in (result, run.read("influence/catch")))
-    assert list(fresh) == ["slopes.png", "curvature.png", "step.png"]
+    assert list(fresh) == ["slopes.png", "curvature.png", "step.png", "curves.png", "displacement.png"]
     assert fresh == stored
 
 

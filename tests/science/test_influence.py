@@ -73,6 +73,9 @@ def test_deletion_equals_a_fit_to_the_table_without_that_row(each_fit):
         refit_stock(fit, indices=fit.model.stock.indices.drop(7).reset_index(drop=True)),
     )
     assert result["changes"]["estimate"][7] == pytest.approx(without.estimate(name), rel=1e-4)
+    if not fit.model.likelihood:
+        assert result["cases"][["cooks_distance", "likelihood_distance"]].isna().all(axis=None)
+        return
     case, shift, free = result["cases"].iloc[7], (without.theta - fit.theta)[~fit.held, 0], np.ix_(~fit.held, ~fit.held)
     covariance = fit.local.covariance[free]
     assert case["cooks_distance"] == pytest.approx(shift @ np.linalg.solve(covariance, shift) / len(shift), rel=0.01)

@@ -66,7 +66,11 @@ def test_bootstrap_and_delta_method_agree_roughly_on_every_model(each_fit):
     result = bootstrap(each_fit, 40)
     row = quantity_table(each_fit).iloc[each_fit.model.quantities.rows([name])[0]]
     assert result.summary["failed"] <= 2
-    assert np.log(result["draws"][name]).std() == pytest.approx(row["se"] / row["estimate"], rel=0.5)
+    logs = np.log(result["draws"][name])
+    if each_fit.model.likelihood:
+        assert logs.std() == pytest.approx(row["se"] / row["estimate"], rel=0.5)
+    else:  # it has no delta method, so the draws need only surround the estimate
+        assert logs.min() < np.log(row["estimate"]) < logs.max()
 
 
 @pytest.mark.parametrize(("model", "replicates"), [("production", 150), ("vpa", 100), ("state_space", 100)])
@@ -130,7 +134,8 @@ def test_a_long_projection_at_f40_leaves_40_percent_of_the_spawners(fit_of):
 
 def test_catches_are_met_or_reported_and_every_table_is_finite(each_fit):
     usual, year = float(f"{each_fit.model.stock.catch[-1] / 2:.3g}"), each_fit.model.years[-1] + 1
-    series, result = projected(each_fit, catch=[0, usual, 1e9], rule="ices", draws=50)
+    uncertainty = "asymptotic" if each_fit.model.likelihood else "none"
+    series, result = projected(each_fit, catch=[0, usual, 1e9], rule="ices", draws=50, uncertainty=uncertainty)
     assert np.isfinite(series.to_numpy()).all()
     caught = series.loc[f"catch {usual:.12g}", "catch", year]
     met = [caught["q50"]] if getattr(each_fit.model, "by_median", False) else list(caught)

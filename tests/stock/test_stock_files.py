@@ -25,7 +25,11 @@ def test_examples_stand_alone_and_export(folder, assert_same_stock, name):
     assert any(b"Source:" in content for content in files.values())
     copy = reloaded(folder, stock)
     assert_same_stock(copy, stock)
-    assert (copy.config.model, copy.config.parameters) == (stock.config.model, stock.config.parameters)
+    assert copy.config.parameters == stock.config.parameters
+    # An export may write the spawning time as the tables that it stands for, which were compared above.
+    assert copy.config.model.model_dump(exclude={"spawning_time"}) == stock.config.model.model_dump(
+        exclude={"spawning_time"}
+    )
 
 
 def test_unknown_example():
