@@ -26,6 +26,8 @@ CENTRAL_STEP = 2e-4
 FORWARD_STEP = 1e-5
 LARGEST_SKEW = 1000.0
 """T_u' H^-1 T_u is the squared distance, in sds, from the states' mode to their mean. This is the most per state."""
+LARGEST_COSTLY_SKEW = 15.0
+"""True optima of banded models pass this one. A dense model's do not, and it would take minutes to reach the other."""
 SHORTEST_SKEW = 0.5
 """In the states' own units. Under an sd near 0, a harmless distance is many sds too, though no mode is vanishing."""
 BLOCK_NUMBERS = 400_000
@@ -123,7 +125,8 @@ class Laplace:
         columns = zip(*((x.value, x.gradients[0], x.states, x.skew) for x in parts), strict=True)
         value, gradient, states, skew = (np.concatenate(column, axis=-1) for column in columns)
         factor = parts[0].factor.joined([x.factor for x in parts]) if len(parts) > 1 else parts[0].factor
-        return Point(*finite_point(value, gradient, states)[:3], skew > LARGEST_SKEW, factor, self._layout.costly)
+        folding = skew > (LARGEST_COSTLY_SKEW if self._layout.costly else LARGEST_SKEW)
+        return Point(*finite_point(value, gradient, states)[:3], folding, factor, self._layout.costly)
 
     def hessian(self, theta: np.ndarray, at: Point, inputs: Inputs) -> np.ndarray:
         return (self._profile_hessian if self._layout.costly else self.full_hessian)(theta, at, inputs)
