@@ -25,6 +25,14 @@ def test_config_pickles_and_dumps_absolute_paths(folder):
     assert dumped["parameters"]["r"]["bounds"] == [0.1, None]
 
 
+@pytest.mark.parametrize("value", ["vpa", "3", "[vpa]", "true"])
+@pytest.mark.parametrize("section", ["model", "data", "indices", "parameters", "units", "reference_points", "advise"])
+def test_a_value_in_the_place_of_a_section_is_refused(folder, section, value):
+    with pytest.raises(InputError, match=section) as refused:
+        load_config(folder.write(), [f"{section}={value}"])
+    assert ("model: {type: vpa}" in str(refused.value)) == ((section, value) == ("model", "vpa"))
+
+
 def test_extends_merges_maps_but_replaces_a_parameter(folder):
     folder.write(stock=BASE + "name: base\nparameters: {r: {start: 0.3, bounds: [0.1, 1]}, K: {start: 9}}\n")
     folder.put({"sub/child.yaml": "extends: ../stock.yaml\nmodel: {shape: fox}\nparameters:\n  r: {fixed: 2}\n"})

@@ -50,7 +50,7 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> tuple[list[str],
         found = _property(schema, keys)
         allowed = " and ".join(f"{words} {found[key]:g}" for key, words in _LIMITS.items() if key in found)
         return keys, f"{shown} is out of range. It must be {allowed or detail['msg'].split(' be ')[-1]}."
-    if kind in ("dict_type", "model_type") and keys[0] in _ENTRIES and len(keys) == 2:
+    if kind in ("dict_type", "model_type") and len(keys) == 2 and keys[0] in _ENTRIES:
         return keys, f"{shown} does not say which setting it is. Write it like {_ENTRIES[keys[0]]}."
     if kind in ("missing", "too_long"):
         kind = "tuple"

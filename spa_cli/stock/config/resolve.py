@@ -61,7 +61,10 @@ def resolve_config(
     keys |= {"model": reduce(operator.or_, [choice, *(model.settings for model in models.values())])}
     tree = merged_tree(path, overrides, reading, keys | {"indices": dict[str, entry]})
     origins = Origins(path, tree)
-    own = models[_validated(choice, tree.get("model") or {"": None}, origins, "model").type]
+    if not isinstance(section := tree.get("model") or {"": None}, dict):
+        example = section if section in tuple(models) else "NAME"
+        raise origins.error(["model"], f"this is a section with keys of its own. Write `model: {{type: {example}}}`.")
+    own = models[_validated(choice, section, origins, "model").type]
     if conflict := next(foreign_keys(tree, own, models), None):
         raise origins.error(*conflict)
     name = tree.get("name", path.stem)
