@@ -80,7 +80,9 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@
 
+# Many tests start spa anew, and each start would compile it again where Python may not keep its bytecode.
 test: $(VENV)/.installed-dev
+	$(VENV)/bin/python -m compileall -q spa_cli
 	$(VENV)/bin/python -m pytest -n 2
 
 lint: $(VENV)/.installed-dev

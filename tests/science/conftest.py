@@ -12,6 +12,8 @@ from spa_cli.analyses.fit import fit_model
 from spa_cli.models import MODELS, build_model, load_stock, template_files
 
 CONFIGS = Path(__file__).parents[2] / "configs"
+SHORTER = {"age_structured": ["data.first_year=2005"]}
+"""Its refits cost with the square of the years."""
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -38,7 +40,7 @@ def fit_of(tmp_path_factory):
 
 @pytest.fixture(params=list(MODELS))
 def each_fit(request, fit_of):
-    return fit_of(request.param)
+    return fit_of(request.param, *SHORTER.get(request.param, ()))
 
 
 @pytest.fixture

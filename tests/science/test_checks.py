@@ -8,7 +8,7 @@ import pytest
 import yaml
 from scipy import signal, stats
 
-from spa_cli.analyses.checks import check_table, failures, holm, minor_failures, penalty_remedy
+from spa_cli.analyses.checks import check_table, holm, minor_failures, penalty_remedy
 from spa_cli.analyses.compare import compare
 from spa_cli.analyses.data_check import contrast
 from spa_cli.analyses.estimates import describe_fit
@@ -89,12 +89,6 @@ def test_alternating_residuals_are_not_told_that_they_run(fit_of):
 def test_a_test_that_the_fit_would_make_pass_is_left_out(fit_of):
     assert not checks_of(fit_of("hake-production")).index.str.match("bias|spread").any()
     assert not checks_of(fit_of("redfish", "model.index_sd=per_index")).index.str.match("bias|spread|indices").any()
-
-
-def test_the_perchs_indices_scatter_more_than_their_given_sds(fit_of):
-    table = residual_table(fit_of("perch"))
-    assert (table["standardised"].abs() > 2).sum() == 7
-    assert "spread" in failures(check_table([], residual_checks(fit_of("perch"), table)))[0]["check"].tolist()
 
 
 def test_the_redfish_is_told_of_a_gain_that_per_index_does_bring(fit_of):

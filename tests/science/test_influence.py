@@ -103,7 +103,7 @@ def test_a_step_that_makes_a_catch_negative_is_refused_with_one_that_would_do(fi
 
 def test_a_peel_equals_a_fit_to_that_year_and_the_slope_of_rho_equals_refits(each_fit, fit_of):
     model, peels = each_fit.model, fit_peels(each_fit, 2, LOCAL)
-    earlier = fit_of(model.settings.type, f"data.last_year={model.years[-3]}")
+    earlier = fit_of(model.settings.type, f"data.first_year={model.years[0]}", f"data.last_year={model.years[-3]}")
     assert peels.fits[2].values == pytest.approx(earlier.values, rel=1e-3, abs=1e-5, nan_ok=True)
     up, down = (explain_pattern(peels, pose(model, step=step))["summary"] for step in (0.002, -0.002))
     assert list(up["scheme"]) == [*model.schemes, "combined"] * len(model.default_rho_quantities())

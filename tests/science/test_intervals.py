@@ -47,14 +47,6 @@ def test_no_interval_passes_the_bound_of_its_parameter(fit_of):
     assert 0.01 <= lower < 0.0101 < 0.949 < upper <= 0.95
 
 
-def test_the_perchs_selectivity_band_rises_with_age_from_0_to_1(fit_of):
-    table = describe_fit(fit_of("perch"))["at_age"]
-    table = table[table["quantity"].str.startswith("selectivity")]
-    assert table["lower"].between(0, table["estimate"]).all()
-    assert table["upper"].between(table["estimate"], 1).all()
-    assert table.groupby(["quantity", "sex"])["lower"].diff().min() > -1e-6
-
-
 def test_a_penalty_on_the_sd_of_a_mean_takes_degrees_of_freedom_off(fit_of):
     fit = fit_of(*KNOWN_STOCK, "parameters.sd_index.penalty=3")
     rss = (residual_table(fit)["residual"] ** 2).sum()
@@ -101,13 +93,6 @@ def test_simulated_shares_have_the_variance_of_the_fitted_share(fit_of):
     p, drawn = table["fitted"].to_numpy(), shares.swapaxes(1, 2).reshape(len(table), -1)
     sd = np.sqrt((p * (1 - p) + 1 / (10 * table["age"].max())) / table["sample_size"].to_numpy())
     assert drawn.std(axis=1) == pytest.approx(sd, rel=0.16)
-
-
-def test_the_two_sex_stock_after_its_last_year_is_that_which_a_projection_starts_from(fit_of):
-    fit = fit_of("perch")
-    population = fit.model.population(*fit.model.history(fit.theta, fit.states, fit.inputs), None)
-    assert rows_of(fit).loc["ssb[2013]", "se"] > 0
-    assert fit.estimate("ssb[2013]") == pytest.approx(float(population.size(np.zeros(1))[0]))
 
 
 def test_estimates_have_the_units_of_the_config(fit_of):

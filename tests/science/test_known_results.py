@@ -1,13 +1,17 @@
 """The shipped stocks against the same models in TMB, and against the programs of their own assessments."""
 
+import numpy as np
 import pytest
 
+from spa_cli.analyses.checks import check_table, failures
 from spa_cli.analyses.data_check import check_data
 from spa_cli.analyses.deletion import deletion
 from spa_cli.analyses.estimates import describe_fit, quantity_table
 from spa_cli.analyses.influence import local_influence
 from spa_cli.analyses.peels import fit_peels
 from spa_cli.analyses.profile import profile
+from spa_cli.analyses.residual_checks import residual_checks
+from spa_cli.analyses.residuals import residual_table
 from spa_cli.analyses.retro import retrospective
 from spa_cli.analyses.retro_influence import explain_pattern
 from spa_cli.analyses.retro_question import pose
@@ -99,3 +103,24 @@ def test_yellowfin_has_haddons_contrast(fit_of):
     strongest = check_data(fit_of("yellowfin").model.stock)["contrast"].query("strongest_negative").iloc[0]
     assert strongest["lag"] == 2
     assert strongest["r_squared"] == pytest.approx(0.5014, abs=1e-4)
+
+
+def test_the_perchs_indices_scatter_more_than_their_given_sds(fit_of):
+    table = residual_table(fit_of("perch"))
+    assert (table["standardised"].abs() > 2).sum() == 7
+    assert "spread" in failures(check_table([], residual_checks(fit_of("perch"), table)))[0]["check"].tolist()
+
+
+def test_the_perchs_selectivity_band_rises_with_age_from_0_to_1(fit_of):
+    table = describe_fit(fit_of("perch"))["at_age"]
+    table = table[table["quantity"].str.startswith("selectivity")]
+    assert table["lower"].between(0, table["estimate"]).all()
+    assert table["upper"].between(table["estimate"], 1).all()
+    assert table.groupby(["quantity", "sex"])["lower"].diff().min() > -1e-6
+
+
+def test_the_two_sex_stock_after_its_last_year_is_that_which_a_projection_starts_from(fit_of):
+    fit = fit_of("perch")
+    population = fit.model.population(*fit.model.history(fit.theta, fit.states, fit.inputs), None)
+    assert quantity_table(fit).set_index("name").loc["ssb[2013]", "se"] > 0
+    assert fit.estimate("ssb[2013]") == pytest.approx(float(population.size(np.zeros(1))[0]))

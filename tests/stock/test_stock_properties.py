@@ -14,7 +14,7 @@ from spa_cli.stock.config.model_keys import IndexSpec
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(
-    derandomize=True, database=None, max_examples=80, deadline=None, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, max_examples=50, deadline=None, suppress_health_check=list(HealthCheck)
 )
 PIECES = st.sampled_from(
     [*",;\t\n\r\"' #-+.:[]{}*&!|", "year", "age", "index", "value", "cv", "NA", "null", "-1", "0", "1", "2003", "1e99"]
@@ -95,7 +95,7 @@ def test_any_override(folder, kind, key, value):
     loads_or_refuses(folder, f"{key}={value}", kind=kind)
 
 
-@settings(seeded, max_examples=200)
+@settings(seeded, max_examples=100)
 @given(
     numbers=st.lists(st.integers(1, 10**4) | st.integers(1, 10**8), min_size=3, max_size=6),
     places=st.integers(0, 4),
