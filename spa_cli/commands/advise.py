@@ -14,9 +14,9 @@ from spa_cli.stock.config.advice import AdviseOptions
 def run(work: Work[AdviseOptions]) -> Results:
     question, peels = pose(work.model, work.options), _peels(work, work.options)
     fit = work.converged_fit()
-    adviser_for(fit, question).ruling  # noqa: B018  (an interim out of reach is refused before the peels are fitted)
-    checks = (work.stored("fit") or work.fit_result())["checks"]
-    return {"advise": advise(fit, question, checks, _retro(work, peels) if peels else None)}
+    if peels:  # An interim out of reach is refused before they are fitted.
+        adviser_for(fit, question).ruling  # noqa: B018
+    return {"advise": advise(fit, question, work.checks(), _retro(work, peels) if peels else None)}
 
 
 def _peels(work: Work[Any], options: AdviseOptions) -> int:

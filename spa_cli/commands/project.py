@@ -13,7 +13,7 @@ def run(work: Work[ProjectOptions]) -> Results:
         work.require(options.uncertainty)
     fit = work.converged_fit()
     at_estimates(fit, options)  # An interim out of reach is refused before any draws are made.
-    checks = (work.stored("fit") or work.fit_result())["checks"]
+    checks = work.checks()
     return {"project": project(fit, options, _sample(work) if sampled else None, checks=checks)}
 
 

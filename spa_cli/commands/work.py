@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
+import pandas as pd
+
 from spa_cli.analyses.estimates import describe_fit
 from spa_cli.analyses.fit import Fit, fit_model
 from spa_cli.analyses.peels import Peels, fit_peels, require_peels
@@ -83,6 +85,10 @@ class Work(Generic[OptionsT]):
     def fit_result(self) -> Result:
         """The tables of the fit."""
         return describe_fit(self.fit())
+
+    def checks(self) -> pd.DataFrame:
+        """Those of the fit, from its stored tables if there are any."""
+        return (self.stored("fit") or self.fit_result())["checks"]
 
     def peels(self, count: int, lag: int = 0) -> Peels:
         require_peels(self.model, count, lag)

@@ -12,7 +12,8 @@ from spa_cli.stock.stock import Stock
 from spa_cli.stock.tables.observed import NO_AGE
 from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
-_FEWEST_POINTS = 2
+FEWEST_POINTS = 2
+"""With fewer, a q takes all that its observations say."""
 
 
 def peel(stock: Stock, k: int, chosen: np.ndarray | None = None) -> Stock:
@@ -58,14 +59,14 @@ def cut_observations(stock: Stock, former_last_year: int, chosen: np.ndarray | N
             keep[rows] |= (year[rows] == last + 1) & usable
         ages, group, before = np.unique(age[rows], return_inverse=True, return_counts=True)
         after = np.bincount(group, keep[rows])
-        too_few = (after < _FEWEST_POINTS) & (after < before)
+        too_few = (after < FEWEST_POINTS) & (after < before)
         keep[rows[too_few[group]]] = False
         if not too_few.all():
             series[name] = stock.series[name]
         if too_few.any():
             part = "" if too_few.all() else f" at age {spans(ages[too_few])}"
             notes.append(
-                f"Index {name}{part} is dropped: fewer than {_FEWEST_POINTS} points are left in {first}-{last}."
+                f"Index {name}{part} is dropped: fewer than {FEWEST_POINTS} points are left in {first}-{last}."
             )
     dropped = [name for name in stock.series if name not in series]
     compositions = stock.compositions

@@ -154,7 +154,7 @@ def advise(fit: Fit, question: Question, checks: pd.DataFrame, retro: Result | N
         "unit": fit.model.stock.config.units.get("catch", ""),
         "rate_name": stock.rate_name,
         "size_name": stock.size_name,
-        "trigger_year": question.year - (question.options.trigger_year == "interim"),
+        "trigger_year": question.trigger_year,
         "previous_advice": question.options.previous_advice,
         "no_drivers": no_drivers,
     }

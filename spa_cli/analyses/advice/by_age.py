@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spa_cli.analyses.advice.adviser import Adviser, Ruling
-from spa_cli.analyses.advice.outlook import Outlook, Year, fish_interim, out_of_reach
+from spa_cli.analyses.advice.outlook import Outlook, Year, as_steps, fish_interim, out_of_reach
 from spa_cli.analyses.advice.question import Question, refuse_disorder
 from spa_cli.analyses.advice.recruitment import curve_caveats, curve_tables
 from spa_cli.analyses.search import Optima
@@ -16,10 +16,8 @@ from spa_cli.engine.lanes import Inputs, spread
 from spa_cli.models.by_age.future import Forecast
 from spa_cli.models.by_age.past import TABLES, ForecastByAge, Past
 from spa_cli.models.by_age.reference_points import points_by_age
-from spa_cli.models.parts.fractile_rule import Step
 from spa_cli.models.parts.points import ESTIMATED, GIVEN, Points, target_rate
 from spa_cli.models.parts.roots import falling_root
-from spa_cli.stock.config.advice import AVERAGE_YEARS
 
 ASSUMED_SHARE = 0.25
 """Recruits that no data have seen get a caveat once they make up this much of the catch."""
@@ -70,7 +68,7 @@ def _recruitment(past: Past, question: Question) -> tuple[np.ndarray, str, str]:
 
 
 def forecast(past: Past, question: Question, divisor: float = 1.0) -> Run:
-    options, average_years = question.options, question.options.average_years or AVERAGE_YEARS
+    options, average_years = question.options, question.average_years
     schedule, mean = past.means(average_years)
     start = Forecast(past, schedule, _recruitment(past, question)[0])
     start.shrink(divisor)
@@ -110,16 +108,13 @@ class ByAge(Adviser):
             why = doubts[0][2] if doubts else "No fbar lowers the spawners per recruit to 40%, so there is no F40."
             remedy = "Give Fmsy and MSY_Btrigger as numbers, or choose another stock_recruit."
             raise self.model.refuse("reference_points", f"the rule lacks one. {why} {remedy}")
-        curve, average_years = question.given.stock_recruit, self.options.average_years or AVERAGE_YEARS
+        curve, average_years = question.given.stock_recruit, question.average_years
         return Ruling(
             float(run.catch[0]),
             bool(run.above_trigger[0]),
             self._reason(run),
             run.outlook,
-            [
-                Step(y, *(float(x[0]) for x in step))
-                for y, step in zip(question.interim_years, run.interim, strict=True)
-            ],
+            as_steps(question.interim_years, run.interim),
             run.points,
             {name: float(x[0]) for name, x in run.named_rates.items()},
             rate=float(run.rate[0]),
@@ -129,7 +124,7 @@ class ByAge(Adviser):
         )
 
     def _reason(self, run: Run) -> str:
-        year = self.question.year - (self.options.trigger_year == "interim")
+        year = self.question.trigger_year
         if run.rate[0] < run.ramped[0]:
             if run.rate[0] == 0:
                 return f"the ssb of {year + 1} is under Blim even without a catch"

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from spa_cli.analyses.advice.adviser import Adviser, Ruling
-from spa_cli.analyses.advice.outlook import Outlook, Year, fish_interim, out_of_reach
+from spa_cli.analyses.advice.outlook import Outlook, Year, as_steps, fish_interim, out_of_reach
 from spa_cli.analyses.advice.question import refusal, refuse_disorder
 from spa_cli.analyses.search import Optima
 from spa_cli.engine import lanes
@@ -25,7 +25,7 @@ from spa_cli.engine.primitives import join, stack
 from spa_cli.engine.standard_error import Estimate, Mode
 from spa_cli.errors import InputError
 from spa_cli.models.base import Model
-from spa_cli.models.parts.fractile_rule import AdvisesItself, FractileAdvice, FractileRule, Step
+from spa_cli.models.parts.fractile_rule import AdvisesItself, FractileAdvice, FractileRule
 from spa_cli.models.parts.points import estimated_points
 from spa_cli.models.parts.population import Population
 from spa_cli.stock.config.advice import Level
@@ -120,7 +120,7 @@ class DeltaRule:
             float(self._catch(x)[0]),
             float(np.exp(logs[0, 0])) * ramp,
             ramp,
-            [Step(year, *(float(x[0]) for x in step)) for year, step in zip(self.years, interim, strict=True)],
+            as_steps(self.years, interim),
             lambda: self._forward(*self.at)[0],
             partial(self._slopes, x),
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from spa_cli.analyses.advice.question import refusal
 from spa_cli.errors import InputError
+from spa_cli.models.parts.fractile_rule import Step
 from spa_cli.models.parts.population import Population
 from spa_cli.models.parts.roots import falling_root
 
@@ -30,6 +31,11 @@ def fish_interim(stock: Population, years: int, catch: float | None, rate: np.nd
         steps.append(Year(now, stock.catch(now), stock.size(now)))
         stock.advance(now)
     return steps
+
+
+def as_steps(years: range, interim: list[Year]) -> list[Step]:
+    """From the first lane."""
+    return [Step(year, *(float(x[0]) for x in step)) for year, step in zip(years, interim, strict=True)]
 
 
 def out_of_reach(stock: Population, year: int, catch: float | None) -> InputError:

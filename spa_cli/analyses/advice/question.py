@@ -8,7 +8,14 @@ from spa_cli.models.by_age.past import ForecastByAge
 from spa_cli.models.by_age.stock_recruit import FEWEST_PAIRS
 from spa_cli.models.parts.fractile_rule import AdvisesItself
 from spa_cli.models.parts.points import GIVEN, Points, out_of_order
-from spa_cli.stock.config.advice import AdviseOptions, ForecastOptions, Fractiles, ReferencePoints, foreign_options
+from spa_cli.stock.config.advice import (
+    AVERAGE_YEARS,
+    AdviseOptions,
+    ForecastOptions,
+    Fractiles,
+    ReferencePoints,
+    foreign_options,
+)
 
 MOST_YEARS_AHEAD = 10
 
@@ -25,6 +32,15 @@ class Question:
     @property
     def interim_years(self) -> range:
         return range(self.last_year + 1, self.year)
+
+    @property
+    def trigger_year(self) -> int:
+        """T, whose stock meets the trigger."""
+        return self.year - (self.options.trigger_year == "interim")
+
+    @property
+    def average_years(self) -> int:
+        return self.options.average_years or AVERAGE_YEARS
 
 
 def refusal(key: str, problem: str) -> InputError:

@@ -84,6 +84,12 @@ def options(result: Result) -> pd.DataFrame:
     return table.dropna(axis=1, how="all").rename(columns=headings)
 
 
+def unreached(result: Result) -> list[str]:
+    """Why some options have no numbers."""
+    rows = result["options"][result["options"]["rate"].isna()]
+    return [f"`{row.basis}` is {row.note}." for row in rows.itertuples()]
+
+
 def caveats(result: Result) -> Iterator[str]:
     if len(result["caveats"]):
         yield "Caveats:"
@@ -97,6 +103,5 @@ def account(result: Result, about: About) -> Account:
     status = result["status"]
     yield status.assign(point=status["point"].str.replace("_", " "))
     yield options(result)
-    unreached = result["options"][result["options"]["rate"].isna()]
-    yield from (f"`{row.basis}` is {row.note}." for row in unreached.itertuples())
+    yield from unreached(result)
     yield from drivers(result)

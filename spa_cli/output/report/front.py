@@ -13,9 +13,10 @@ from spa_cli.output.accounts import advise
 from spa_cli.output.figures.labels import name_of
 from spa_cli.output.report.sections import Part, Section, Table, grid
 from spa_cli.output.words import number
+from spa_cli.stock.config.advice import RISING
 
 RATES = ("fbar", "fishing_mortality", "harvest_rate")
-RATE_POINTS, SIZE_POINTS = ("Fmsy", "Fpa", "Flim"), ("MSY_Btrigger", "Bpa", "Blim")
+RATE_POINTS, SIZE_POINTS = RISING[0], RISING[1][::-1]
 RATIOS = (
     ("B_Bmsy", "the stock", "Bmsy"),
     ("H_Hmsy", "the harvest rate", "Hmsy"),
@@ -88,8 +89,7 @@ def _add_advice(front: Front, section: Section) -> None:
     front.caveats = list(result["caveats"]["text"])
     front.options = grid(options, most_rows=len(options))
     front.advised = next((k for k, x in enumerate(result["options"]["basis"]) if x == result.summary["basis"]), None)
-    empty = result["options"][result["options"]["rate"].isna()]
-    front.unreached = [f"`{row.basis}` is {row.note}." for row in empty.itertuples()]
+    front.unreached = advise.unreached(result)
     front.units = section.about.units.get("catch", "")
     front.said = [front.headline, *front.basis, *front.caveats, options, *front.unreached, *front.drivers]
     section.account.append(result["basis"])

@@ -9,13 +9,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator
 
 from spa_cli.errors import InputError
-from spa_cli.stock.config.fields import REMOVE, Age, ByAge, Conflict, Encoding, Section, Year, as_number
+from spa_cli.stock.config.fields import REMOVE, Age, ByAge, Conflict, Encoding, Section, Year, as_list, as_number
 from spa_cli.stock.config.yaml_tree import Map
 from spa_cli.stock.files import quoted
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _columns(value: Any, handler: Any) -> Any:
@@ -25,7 +21,7 @@ def _columns(value: Any, handler: Any) -> Any:
 
 
 Names = Annotated[
-    list[str], Field(min_length=1), BeforeValidator(_listed, json_schema_input_type=list[str | float] | str | float)
+    list[str], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=list[str | float] | str | float)
 ]
 Errors = Annotated[str | dict[str, str], WrapValidator(_columns)]
 ERROR_KEYS = ("cv", "log_sd", "se")

@@ -33,7 +33,7 @@ def as_number(value: Any) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -44,7 +44,7 @@ def _distinct(ages: list[int]) -> list[int]:
 
 
 def _timing(value: Any) -> float | tuple[float, float]:
-    ends = [as_number(end) for end in _listed(value)]
+    ends = [as_number(end) for end in as_list(value)]
     fractions = [end for end in ends if end is not None and 0 <= end <= 1]
     if len(fractions) != len(ends) or len(ends) not in (1, 2) or fractions[0] > fractions[-1]:
         raise ValueError("it must be a fraction of the year from 0 to 1, or a window such as [0.25, 0.5]")
@@ -54,7 +54,7 @@ def _timing(value: Any) -> float | tuple[float, float]:
 def _by_age(value: Any) -> float | list[float] | str:
     if isinstance(value, str) and as_number(value) is None:
         return value
-    numbers = [as_number(item) for item in _listed(value)]
+    numbers = [as_number(item) for item in as_list(value)]
     valid = [number for number in numbers if number is not None and number >= 0]
     if not valid or len(valid) < len(numbers):
         raise ValueError("it must be a table's path, a number of 0 or more, or a list of such numbers by age")
@@ -85,7 +85,7 @@ def _encoding(name: str) -> str:
 Ages = Annotated[
     list[Age],
     Field(min_length=1),
-    BeforeValidator(_listed, json_schema_input_type=list[Age] | Age),
+    BeforeValidator(as_list, json_schema_input_type=list[Age] | Age),
     AfterValidator(_distinct),
 ]
 Timing = Annotated[

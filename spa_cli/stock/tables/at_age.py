@@ -1,7 +1,9 @@
 """The tables by year and age, joined into one AtAge."""
 
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from spa_cli.stock.tables.plausible import odd_among_ages
 from spa_cli.stock.tables.plus_age import gather_means, gather_numbers
 from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
-_PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
+PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 _CUT = "or cut the years with data.first_year or data.last_year"
 
 
@@ -108,21 +110,31 @@ def join_tables(
         for key in BY_AGE_KEYS
         if (given := getattr(data, key)) is not None
     }
-    for key, other in (("catch_weight", "stock_weight"), ("stock_weight", "catch_weight")):
-        if key not in tables and other in tables:
-            tables[key] = tables[other].copy()
-            reading.note(f"There is no {key}, so {other} stands in for it.")
-    for key in ("f_before_spawning", "m_before_spawning"):
-        if key not in tables:
-            tables[key] = np.full(numbers.shape, config.model.spawning_time)
-        elif "spawning_time" in config.model.model_fields_set:
-            reading.note(f"The proportions in {key} take the place of model.spawning_time.")
-    for key in ("stock_weight", "maturity", "natural_mortality"):
-        if key not in tables:
-            raise origins.error(["data", key], "the model needs it. Give a table's path, one number, or a list by age.")
+    require_tables(tables, origins, reading)
+    fill_spawning(tables, numbers.shape, config.model, reading)
     if (weightless := (tables["catch_weight"] == 0) & (numbers > 0)).any():
         reading.note(f"The catch weight is 0 where fish were caught: {catch.cells(weightless, years)}.")
     return AtAge(ages=catch.ages, catch=numbers, **tables)
+
+
+def require_tables(tables: dict[str, Any], origins: Origins, reading: Reading) -> None:
+    """Let either weight stand in for the other, and stop if a table that every model needs is still lacking."""
+    for key, other in (("catch_weight", "stock_weight"), ("stock_weight", "catch_weight")):
+        if key not in tables and other in tables:
+            tables[key] = copy(tables[other])
+            reading.note(f"There is no {key}, so {other} stands in for it.")
+    for key in ("stock_weight", "maturity", "natural_mortality"):
+        if key not in tables:
+            raise origins.error(["data", key], "the model needs it. Give a table's path, one number, or a list by age.")
+
+
+def fill_spawning(tables: dict[str, np.ndarray], shape: tuple[int, ...], settings: ByAgeSpec, reading: Reading) -> None:
+    """The proportions before spawning that no table gives are `spawning_time`."""
+    for key in ("f_before_spawning", "m_before_spawning"):
+        if key not in tables:
+            tables[key] = np.full(shape, settings.spawning_time)
+        elif "spawning_time" in settings.model_fields_set:
+            reading.note(f"The proportions in {key} take the place of model.spawning_time.")
 
 
 def table_by_age(
@@ -142,7 +154,7 @@ def table_by_age(
                 f"the list has {len(given)} values, but {catch.label} has the ages {spans(ages)}. "
                 "Give one for each age.",
             )
-        if key in _PROPORTIONS and np.max(given) > 1:
+        if key in PROPORTIONS and np.max(given) > 1:
             raise origins.error(["data", key], "a value is above 1. Give proportions, not percentages.")
         if isinstance(given, list) and key.endswith("weight"):
             odd = np.flatnonzero(odd_among_ages(np.array(given)))
@@ -163,7 +175,7 @@ def table_by_age(
             f"{table.label} has no {key} for {table.cells(np.isnan(values), years)}, but {catch.label} has catches "
             f"then. Fill it in, {_CUT}."
         )
-    if key in _PROPORTIONS and (values > 1).any():
+    if key in PROPORTIONS and (values > 1).any():
         raise InputError(
             f"{table.label}: {key} is above 1 in {table.cells(values > 1, years)}. "
             "Give proportions, and no percentages or codes."

@@ -147,6 +147,7 @@ OTHER = _role(
 )
 SUM = _role("the sum of other series", "")
 _ROLES = (ERROR, QUOTA, EFFORT, LIMIT, SAMPLE, DATE, CATCH, OTHER)
+_ROLE_WORDS = {word for role in _ROLES for word in role.anywhere | role.with_index | role.alone} | {"no", "number"}
 _PHRASES = re.compile(
     r"\b(log|ln) (sd|se|sigma)\b|\b(sd|se|sigma) log\b|\bsample size\b|\b(sd) factor\b|\b(std?|standard) (err|dev)\w*"
     r"|\bc v\b|\bs [ed]\b|\bobs [ce]\b|\bn (obs|samp|eff)\b"
@@ -214,8 +215,7 @@ def _meaning(own: tuple[str, ...], owned: bool, strict: bool) -> Meaning | None:
     text = re.sub(r"\b(sd) (2[1-9]|3[0-2])\b", "subdivision", text)
     parts = [part for word in text.split() for part in _unglued(word)]
     core = {word for word in parts if not word.isdigit() and (word not in _FILLERS or parts == ["lb"])}
-    every = {word for role in _ROLES for word in role.anywhere | role.with_index | role.alone} | {"no", "number"}
-    rest, rate = core - every, _is_rate(own) or not _RATES.isdisjoint(core)
+    rest, rate = core - _ROLE_WORDS, _is_rate(own) or not _RATES.isdisjoint(core)
     for role in _ROLES:
         generic = rest - role.qualifiers <= _INDEX | _RATES | _PER
         if (role in (EFFORT, SAMPLE, CATCH, OTHER) and rate) or (role is CATCH and core & _INDEX):

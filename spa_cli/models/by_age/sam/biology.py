@@ -10,10 +10,8 @@ from spa_cli.stock.config.model_keys import ByAgeSpec
 from spa_cli.stock.files import spans
 from spa_cli.stock.load import Sources
 from spa_cli.stock.stock import AtAge
-from spa_cli.stock.tables.at_age import read_matrix, table_by_age
+from spa_cli.stock.tables.at_age import PROPORTIONS, fill_spawning, read_matrix, require_tables, table_by_age
 from spa_cli.stock.tables.matrix import Matrix
-
-_PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 
 
 def on_grid(table: Matrix, years: np.ndarray, ages: np.ndarray) -> np.ndarray:
@@ -42,7 +40,7 @@ def _given(key: str, sources: Sources, catch: Matrix, years: np.ndarray, ages: n
             f"Make them agree{younger}."
         )
     grid = Matrix(table.label, years, ages, on_grid(table, years, ages))
-    if key in _PROPORTIONS and (above := grid.values > 1).any():
+    if key in PROPORTIONS and (above := grid.values > 1).any():
         raise InputError(f"{table.label}: {key} is above 1 in {grid.cells(above, years)}. Give proportions.")
     return grid
 
@@ -83,19 +81,8 @@ def read_biology(sources: Sources, catch: Matrix, years: np.ndarray, ages: np.nd
     assert isinstance(settings, ByAgeSpec)
     keys = [key for key in BY_AGE_KEYS if getattr(sources.data, key) is not None]
     given = {key: _given(key, sources, catch, years, ages) for key in keys}
-    for key, other in (("catch_weight", "stock_weight"), ("stock_weight", "catch_weight")):
-        if key not in given and other in given:
-            given[key] = given[other]
-            reading.note(f"There is no {key}, so {other} stands in for it.")
-    for key in ("stock_weight", "maturity", "natural_mortality"):
-        if key not in given:
-            problem = "the model needs it. Give a table's path, one number, or a list by age."
-            raise sources.origins.error(["data", key], problem)
+    require_tables(given, sources.origins, reading)
     tables = {key: _complete(key, table, last_catch_year) for key, table in given.items() if key != "catch_weight"}
     tables["catch_weight"] = _catch_weight(given["catch_weight"], catch, last_catch_year, sources)
-    for key in ("f_before_spawning", "m_before_spawning"):
-        if key not in tables:
-            tables[key] = np.full((len(years), len(ages)), settings.spawning_time)
-        elif "spawning_time" in settings.model_fields_set:
-            reading.note(f"The proportions in {key} take the place of model.spawning_time.")
+    fill_spawning(tables, (len(years), len(ages)), settings, reading)
     return AtAge(ages=ages, catch=np.full((len(years), len(ages)), np.nan), **tables)

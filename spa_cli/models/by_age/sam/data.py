@@ -10,12 +10,11 @@ from spa_cli.errors import InputError
 from spa_cli.models.by_age.sam.export import stock_files
 from spa_cli.models.by_age.sam.keys import CATCH, Keys, Outline
 from spa_cli.stock.files import spans
+from spa_cli.stock.peel import FEWEST_POINTS
 from spa_cli.stock.stock import AtAge, Stock
 from spa_cli.stock.tables.observed import NO_AGE
 from spa_cli.stock.tables.yearly import FEWEST_YEARS
 
-FEWEST_POINTS = 2
-"""With fewer, a q takes all that its observations say."""
 ROLES = ("q", "power", "sd", "link", "scale")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
-from spa_cli.stock.config.fields import AS_IT_IS, REMOVE, Conflict, FileName, Section, Year, as_number
+from spa_cli.stock.config.fields import AS_IT_IS, REMOVE, Conflict, FileName, Section, Year, as_list, as_number
 from spa_cli.stock.config.model_keys import ByAgeSpec, IndexSpec
 
 
@@ -16,8 +16,7 @@ def _grouping(value: Any) -> list[int | list[int]]:
             raise ValueError("it must list whole numbers, with those that share a value in brackets: [1, 2, [3, 4]]")
         return int(item)
 
-    listed = value if isinstance(value, list | tuple) else [value]
-    groups = [[*map(member, item)] if isinstance(item, list | tuple) else member(item) for item in listed]
+    groups = [[*map(member, item)] if isinstance(item, list | tuple) else member(item) for item in as_list(value)]
     if not groups or [] in groups:
         raise ValueError("a group is empty. Fill it, as in [1, 2, [3, 4]], or remove it")
     members = [item for group in groups for item in (group if isinstance(group, list) else [group])]
